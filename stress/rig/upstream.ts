@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createSecureServer, type Http2ServerRequest, type Http2ServerResponse } from 'node:http2';
-import type { AddressInfo, Server, Socket } from 'node:net';
+import type { Server, Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
 import { DNS_MESSAGE, frame, onFrames } from '../../test/support/messages.js';
-import { bindBoth } from '../../test/support/ports.js';
+import { bindBoth, freePort } from '../../test/support/ports.js';
 import { CERTIFICATE, HOST } from './loopback.js';
 import type { Trial } from './trial.js';
 
@@ -64,8 +64,8 @@ export class Upstream {
       ['tls', tls],
       ['https', https],
     ] as const) {
+      ports[name] ||= await freePort(HOST);
       await once(server.listen(ports[name], HOST), 'listening');
-      ports[name] = (server.address() as AddressInfo).port;
     }
   }
 

@@ -4,6 +4,7 @@ import { pipeline } from 'node:stream';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { BINARY_LABEL, FLAG, QNAME, RCODE, TYPE, address, bytes, opt, pointer } from '../support/messages.js';
 import { question, read, record, reply, withId } from '../support/messages.js';
+import { freePort } from '../support/ports.js';
 import { silence, startUpstream } from '../support/upstream.js';
 import { ancient, blackHole, clock, errorCodes, eventually, forwarder, forwarderTo } from './fixture.js';
 import { large, lose, modern, takeAttempts } from './fixture.js';
@@ -69,7 +70,7 @@ describe('size and transport', () => {
   test('a closed UDP port leads to TCP, which is counted', async () => {
     const upstream = await startUpstream(modern());
     const tcpOnly = createServer((socket) => pipeline(socket, connect(upstream.port, upstream.host), socket, () => 0));
-    await once(tcpOnly.listen(0, '127.0.0.1'), 'listening');
+    await once(tcpOnly.listen(await freePort(), '127.0.0.1'), 'listening');
     onTestFinished(() => void tcpOnly.close());
     const { proxy, lookUp } = await forwarderTo([], { upstreams: `127.0.0.1:${tcpOnly.address().port}` });
     expect(await clock.runUntil(lookUp())).toMatchObject(ANSWERED);

@@ -7,6 +7,7 @@ import { udpClient } from '../support/client.js';
 import { bytes, query, read } from '../support/messages.js';
 import { UDP_PATHS, launch } from '../support/proxy.js';
 import { startUpstream } from '../support/upstream.js';
+import { freePort } from '../support/ports.js';
 import { connectTo, echoOn, numbered } from './sockets.js';
 
 interface Faults {
@@ -152,7 +153,8 @@ describe.runIf(UDP_PATHS.length > 1)('the batch path', () => {
 
   test('lets workers share a port', async () => {
     const { io } = await pair();
-    const { port } = (await echoOn(io, '127.0.0.1', { shared: true })).socket.address;
+    const port = await freePort();
+    await echoOn(io, '127.0.0.1', { port, shared: true });
     expect((await echoOn(io, '127.0.0.1', { port, shared: true })).socket.address.port).toBe(port);
   });
 

@@ -6,6 +6,7 @@ import { chooseIo } from '../../src/net/choose-io.js';
 import { Endpoint } from '../../src/net/endpoint.js';
 import { udpClient } from '../support/client.js';
 import { bytes, u16 } from '../support/messages.js';
+import { freePort } from '../support/ports.js';
 import { UDP_PATHS } from '../support/proxy.js';
 import { connectTo, echoOn, numbered } from './sockets.js';
 
@@ -73,14 +74,14 @@ describe.each(UDP_PATHS)('the %s path', async (path) => {
   });
 
   test('leaves IPv4 to others on an IPv6 wildcard that is not dual stack', async () => {
-    const ipv4 = await echoOn(io, '127.0.0.1');
+    const ipv4 = await echoOn(io, '127.0.0.1', { port: await freePort() });
     const ipv6 = await echoOn(io, '::', { port: ipv4.socket.address.port });
     await (await udpClient(ipv4.socket.address)).ask(bytes('x'));
     expect([ipv4.seen.length, ipv6.seen.length]).toEqual([1, 0]);
   });
 
   test('rejects a port that is taken, and frees it on closing', async () => {
-    const first = await echoOn(io, '127.0.0.1');
+    const first = await echoOn(io, '127.0.0.1', { port: await freePort() });
     const { port } = first.socket.address;
     await expect(echoOn(io, '127.0.0.1', { port })).rejects.toMatchObject({ code: 'EADDRINUSE' });
     await first.socket.close();
@@ -88,7 +89,7 @@ describe.each(UDP_PATHS)('the %s path', async (path) => {
   });
 
   test.each(['127.0.0.1', '::1'])('reports a closed port on %s, never from within send, and recovers', async (host) => {
-    const gone = await echoOn(io, host);
+    const gone = await echoOn(io, host, { port: await freePort(host) });
     const { address } = gone.socket;
     const client = connectTo(io, address);
     client.socket.send(bytes('open'));

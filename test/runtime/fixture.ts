@@ -14,12 +14,7 @@ export const upstreamSaying = (ip: string) =>
 
 export const saidIn = (message: Buffer): string | undefined => read(message).answers[0]?.data;
 
-/** A port that was free for UDP and TCP, on an address that no other test has, so that it stays free. */
-export async function freeAddress(): Promise<string> {
-  const octet = () => 1 + Math.floor(Math.random() * 254);
-  const host = `127.77.${octet()}.${octet()}`;
-  return `${host}:${await freePort(host)}`;
-}
+export const freeAddress = async (): Promise<string> => `127.0.0.1:${await freePort()}`;
 
 export const configText = (settings: object): string =>
   JSON.stringify({ listen: '127.0.0.1:0', admin: '127.0.0.1:0', ...settings });

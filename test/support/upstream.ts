@@ -4,11 +4,12 @@ import { once } from 'node:events';
 import type { IncomingHttpHeaders } from 'node:http';
 import { createSecureServer, type Http2ServerRequest, type Http2ServerResponse } from 'node:http2';
 import { createServer as createHttpsServer } from 'node:https';
-import { createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
+import { createServer, isIPv6, type Server, type Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import { USUAL, filesOf } from './certificate.js';
 import { DNS_MESSAGE, address, bytes, frame, reply, unframe } from './messages.js';
+import { freePort } from './ports.js';
 import { PROXY_SIGNATURE } from './proxy-header.js';
 import { onTestFinished } from './test-end.js';
 
@@ -129,20 +130,10 @@ export async function startUpstream(handler: Handler = answer, options: Upstream
 
   const connections: Socket[] = [];
   const server = createStreamServer(options, take).on('connection', (socket) => connections.push(socket));
-  let port: number;
-  let closeUdp: (() => void) | undefined;
-  for (;;) {
-    await once(server.listen(options.port ?? 0, host), 'listening');
-    port = (server.address() as AddressInfo).port;
-    try {
-      if (plain) closeUdp = await bindUdp(host, port, take);
-      break;
-    } catch (error) {
-      // The port was free for TCP alone.
-      await once(server.close(), 'close');
-      if (options.port) throw error;
-    }
-  }
+  // A reserved port stays dead once the upstream is closed, and free for it to come back to.
+  const port = options.port ?? (await freePort(host));
+  await once(server.listen(port, host), 'listening');
+  const closeUdp = plain ? await bindUdp(host, port, take) : undefined;
 
   const place = `${isIPv6(host) ? `[${host}]` : host}:${port}`;
   const url = { dns: place, tcp: `tcp://${place}`, tls: `tls://${place}` }[kind] ?? `https://${place}/dns-query`;
