@@ -235,3 +235,38 @@ tests:
             exp_annotations:
               summary: Prometheus cannot scrape a.
               runbook_url: docs/runbook.md#ednsproxyinstancedown
+
+  - name: replacements that never start fire, and a rollout that works does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_build_info{job="dns", instance="old"}
+        values: 1x5 stale
+      - series: up{job="dns", instance="new"}
+        values: _x5 0x60
+      - series: edns_proxy_build_info{job="rolled", instance="old"}
+        values: 1x5 stale
+      - series: edns_proxy_build_info{job="rolled", instance="new"}
+        values: _x5 1x60
+    alert_rule_test:
+      - { eval_time: 7m, alertname: EdnsProxyNoInstanceUp, exp_alerts: [] }
+      - eval_time: 60m
+        alertname: EdnsProxyNoInstanceUp
+        exp_alerts:
+          - exp_labels: { severity: critical, job: dns }
+            exp_annotations:
+              summary: No instance of dns is up.
+              runbook_url: docs/runbook.md#ednsproxynoinstanceup
+
+  - name: a first install that never starts fires
+    interval: 1m
+    input_series:
+      - series: up{job="dns", instance="a"}
+        values: 0x10
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: EdnsProxyNoInstanceUp
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: No instance of edns-proxy is up.
+              runbook_url: docs/runbook.md#ednsproxynoinstanceup

@@ -125,3 +125,17 @@ groups:
         annotations:
           summary: 'Prometheus cannot scrape {{ $labels.instance }}.'
           runbook_url: docs/runbook.md#ednsproxyinstancedown
+
+      - alert: EdnsProxyNoInstanceUp
+        # A job that served our metrics in the last day and no longer does, or no such job at all.
+        expr: |
+          (
+            count by (namespace, job) (last_over_time(edns_proxy_build_info[1d]))
+              unless count by (namespace, job) (edns_proxy_build_info)
+          )
+          or (absent(edns_proxy_build_info) unless on () last_over_time(edns_proxy_build_info[1d]))
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: 'No instance of {{ or $labels.job "edns-proxy" }} is up.'
+          runbook_url: docs/runbook.md#ednsproxynoinstanceup
