@@ -19,15 +19,17 @@ export interface Sources {
   readonly resolvConf?: string;
   /** Told of each file before it is read, even if reading or loading then fails. */
   readonly onFile?: (path: string) => void;
+  /** Takes the place of reading a file from the disk. */
+  readonly readFile?: (path: string) => string;
   /** For a reload, where an empty file is most likely one that is being written. */
   readonly refuseEmpty?: boolean;
 }
 
 /** Throws a UsageError with a line for each problem: where it is, the key, and what to do. */
 export function loadConfig(sources: Sources): Config {
-  const { file, overrides = [], resolvConf = RESOLV_CONF, onFile } = sources;
+  const { file, overrides = [], resolvConf = RESOLV_CONF, onFile, readFile = readText } = sources;
   if (file !== undefined) onFile?.(resolve(file));
-  const yaml = file === undefined ? undefined : readYamlFile(file);
+  const yaml = file === undefined ? undefined : readYamlFile(file, readFile);
   if (yaml && !yaml.settings && sources.refuseEmpty) throw new UsageError(`${file!} is empty`);
 
   const overrideAt = (path: KeyPath): Override | undefined =>
@@ -43,7 +45,7 @@ export function loadConfig(sources: Sources): Config {
     const absolute = resolve(file === undefined || overrideAt(path) ? '' : dirname(file), name);
     onFile?.(absolute);
     try {
-      return readText(absolute);
+      return readFile(absolute);
     } catch (error) {
       throw error instanceof UsageError ? new ProblemError(path, error.message) : error;
     }

@@ -6,8 +6,9 @@ const STILL_MS = 200;
 /** Changes with the file's content, and when a symbolic link on the way to it is swapped. */
 function fingerprint(path: string): string {
   try {
-    const { dev, ino, size, mtimeMs, ctimeMs } = statSync(path);
-    return [dev, ino, size, mtimeMs, ctimeMs].join();
+    const stats = statSync(path);
+    // A pipe's times change as it is written, but it is not read again.
+    return stats.isFile() ? [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join() : 'not a file';
   } catch {
     return 'missing';
   }

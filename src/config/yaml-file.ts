@@ -25,9 +25,9 @@ export interface YamlFile {
   locate(path: KeyPath): string;
 }
 
-export function readYamlFile(file: string): YamlFile {
+export function readYamlFile(file: string, read = readText): YamlFile {
   // Text copied from a web page has no-break spaces, which look like spaces to everyone but YAML.
-  const text = readText(file).replaceAll('\u00a0', ' ');
+  const text = read(file).replaceAll('\u00a0', ' ');
   const lines = new LineCounter();
   // With 'silent', a second document would be dropped without an error.
   const document = parseDocument(text, { lineCounter: lines, prettyErrors: false, merge: true, logLevel: 'error' });

@@ -1,5 +1,6 @@
 /** The proxy as a process of its own: it follows signals and its files. */
 import { loadConfig, type Sources } from '../config/load.js';
+import { ReloadReader } from '../config/reload-reader.js';
 import { FileWatcher } from '../config/watch.js';
 import { messageOf } from '../errors.js';
 import { announce } from './announce.js';
@@ -12,8 +13,14 @@ const EXIT_MS = 1000;
 export async function runDaemon(sources: Sources): Promise<void> {
   tuneV8();
   const watcher = new FileWatcher(() => void starting.then(reload, () => undefined));
-  const load = (refuseEmpty: boolean): ReturnType<typeof loadConfig> =>
-    loadConfig({ ...sources, refuseEmpty, onFile: (path) => watcher.add(path) });
+  const reader = new ReloadReader();
+  const load = (isReload: boolean): ReturnType<typeof loadConfig> =>
+    loadConfig({
+      ...sources,
+      refuseEmpty: isReload,
+      onFile: (path) => watcher.add(path),
+      readFile: (path) => reader.read(path, isReload),
+    });
   const reload = async (instance: Instance): Promise<void> => {
     try {
       await instance.reload(load(true));

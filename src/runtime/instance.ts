@@ -35,6 +35,7 @@ export class Instance implements AdminSource {
   private admin: AdminServer | undefined;
   private reloading = Promise.resolve();
   private reloadSucceeded = true;
+  private restartRequired = false;
   private stopping: Promise<void> | undefined;
   private readonly hurry = new AbortController();
 
@@ -62,6 +63,7 @@ export class Instance implements AdminSource {
     this.log = createLog(config.log.level, this.output);
     this.workerCount = config.workers === 'auto' ? usableCpus() : config.workers;
     this.families.reloadSucceeded.with().sources.add(() => Number(this.reloadSucceeded));
+    this.families.restartRequired.with().sources.add(() => Number(this.restartRequired));
   }
 
   get started(): Started {
@@ -108,6 +110,7 @@ export class Instance implements AdminSource {
     this.config = config;
     this.log.level = config.log.level;
     this.reloadSucceeded = true;
+    this.restartRequired = ignored.length > 0;
     this.reloads.success.inc();
     this.log.info('reloaded the configuration');
     if (ignored.length > 0) this.log.warn(`a change of ${ignored.join(', ')} needs a restart, and is not in effect`);

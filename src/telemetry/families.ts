@@ -146,6 +146,7 @@ export function defineSupervisorFamilies(all: Catalogue) {
       'config_last_reload_successful',
       '0 while the configuration on disk is not the one in use.',
     ),
+    restartRequired: all.gauge('config_restart_required', '1 while a changed key waits for a restart.'),
     workerRestarts: all.counter('worker_restarts_total', 'Workers that died and were replaced.'),
     logDropped: all.counter('log_lines_dropped_total', 'Log lines lost because the output was not read.'),
   };

@@ -1,7 +1,10 @@
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { authority } from '../support/certificate.js';
+import { startCommand } from '../support/command.js';
 import { RCODE, query, read } from '../support/messages.js';
 import { scratch } from '../support/scratch.js';
 import { answer, silence, startUpstream } from '../support/upstream.js';
@@ -76,4 +79,52 @@ test("follows the swap of a ConfigMap's directory: certificate, upstreams, route
   for (const name of ['cert', 'key']) writeFileSync(join(mount, name), old[name]);
   await expect.poll(() => run.metric(reloads('success'))).toBe(2);
   expect(saidIn(await run.ask(query(), 'tls', { ca: old.ca }))).toBe('192.0.2.2');
+});
+
+test('a key that needs a restart sets a gauge until it is changed back', async () => {
+  const { url } = await startUpstream();
+  const run = await serve({ upstreams: url });
+  const gauge = () => run.metric('edns_proxy_config_restart_required');
+  expect(await gauge()).toBe(0);
+  run.rewrite(configText({ upstreams: url, cache: { size: '2MiB' } }));
+  await expect.poll(gauge).toBe(1);
+  run.rewrite(configText({ upstreams: url }));
+  await expect.poll(gauge).toBe(0);
+});
+
+describe.skipIf(process.platform === 'win32')('a named pipe', () => {
+  function pipeIn(folder: string): string {
+    execFileSync('mkfifo', [join(folder, 'pipe')]);
+    return join(folder, 'pipe');
+  }
+
+  test('is read once, and the regular files that it names are still reloaded', async () => {
+    const { url } = await startUpstream();
+    const folder = scratch({ secret: 'a'.repeat(32) });
+    const pipe = pipeIn(folder);
+    const text = configText({ upstreams: url, cookies: { secretFile: 'secret' } });
+    const [run] = await Promise.all([serveFile(pipe), writeFile(pipe, text)]);
+    writeFileSync(join(folder, 'secret'), 'b'.repeat(32));
+    await expect.poll(() => run.metric(reloads('success'))).toBe(1);
+    expect(saidIn(await run.ask())).toBe('192.0.2.1');
+  });
+
+  test('that a reload meets for the first time is refused, not waited for', async () => {
+    const { url } = await startUpstream();
+    const run = await serve({ upstreams: url });
+    run.rewrite(configText({ upstreams: url, cookies: { secretFile: pipeIn(scratch()) } }));
+    await run.waitFor(/kept the running configuration: .*only a regular file/);
+    expect(saidIn(await run.ask())).toBe('192.0.2.1');
+  });
+
+  test('holds up the start, during which SIGHUP does not end the proxy', async () => {
+    const { url } = await startUpstream();
+    const pipe = pipeIn(scratch());
+    const run = startCommand(['serve', '--config', pipe]);
+    const writer = await open(pipe, 'w');
+    run.child.kill('SIGHUP');
+    await writer.writeFile(configText({ upstreams: url }));
+    await writer.close();
+    await run.waitFor(/listens on/);
+  });
 });
