@@ -7,8 +7,8 @@ import type { UpstreamConfig } from '../config/config.js';
 import { codeOf, messageOf } from '../errors.js';
 import { hostAndPort, type Endpoint } from '../net/endpoint.js';
 import { DNS_MESSAGE, mediaType } from '../net/media-type.js';
-import { Dialer } from '../upstream/dialer.js';
-import { loadUndici } from '../upstream/https.js';
+import { Dialer } from '../transport/dialer.js';
+import { loadUndici } from '../transport/https.js';
 import { MAX_MESSAGE_SIZE } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 

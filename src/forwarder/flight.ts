@@ -1,6 +1,6 @@
 import type { Request } from '../ingress/request.js';
 import { Timer } from '../time/wheel.js';
-import type { Chained } from '../upstream/chained-table.js';
+import type { Chained } from '../transport/chained-table.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Answer } from './answer.js';
 import type { Question } from './question.js';

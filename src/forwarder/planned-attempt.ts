@@ -1,5 +1,6 @@
 import type { IgnoredReply } from '../telemetry/families.js';
-import { Attempt, type Requestor } from '../upstream/attempt.js';
+import { Attempt, type Requestor } from '../transport/attempt.js';
+import type { Upstream } from '../upstream/upstream.js';
 import { isAnswer } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { NO_OPTION, OptionCode } from '../wire/opt.js';
@@ -10,7 +11,7 @@ import type { Question } from './question.js';
 import { subnetIn } from './subnet.js';
 
 /** An attempt with a query of our own. */
-export class PlannedAttempt extends Attempt {
+export class PlannedAttempt extends Attempt<Upstream> {
   /** It was answered with TC. */
   truncated = false;
   /** It was answered, and the upstream has no more to offer. */
@@ -19,7 +20,7 @@ export class PlannedAttempt extends Attempt {
   private readonly sentCookie: boolean;
 
   constructor(
-    requestor: Requestor,
+    requestor: Requestor<Upstream>,
     readonly dossier: Dossier,
     private readonly question: Question,
     readonly plan: Plan,

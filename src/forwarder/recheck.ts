@@ -1,5 +1,6 @@
 import { Timer } from '../time/wheel.js';
-import { Attempt, type Requestor } from '../upstream/attempt.js';
+import { Attempt, type Requestor } from '../transport/attempt.js';
+import type { Upstream } from '../upstream/upstream.js';
 import { MAX_RESEND_MS } from '../upstream/latency.js';
 import { probeQuery } from '../upstream/probe.js';
 import { Rcode } from '../wire/header.js';
@@ -11,8 +12,8 @@ import { Question } from './question.js';
 const TRIES = 2;
 
 /** Tries, in the background, what a lesson says will fail. If it works now, the lesson is dropped. */
-export class Recheck extends Timer implements Requestor {
-  readonly attempts: Attempt[] = [];
+export class Recheck extends Timer implements Requestor<Upstream> {
+  readonly attempts: Attempt<Upstream>[] = [];
   readonly parties = undefined;
 
   constructor(
@@ -46,7 +47,7 @@ export class Recheck extends Timer implements Requestor {
     upstream.send(attempt);
   }
 
-  onReply(attempt: Attempt, reply: Message): void {
+  onReply(attempt: Attempt<Upstream>, reply: Message): void {
     const { dossier, lesson } = this;
     this.abort();
     dossier.observe(reply, attempt.datagram);

@@ -1,9 +1,10 @@
 /** Transparent mode (RFC 6891 §6.2.6, RFC 5625): only the ID changes, nothing is cached and nothing falls back. */
 import type { Config } from '../config/config.js';
 import type { Request } from '../ingress/request.js';
-import { Attempt, type TransportFailure } from '../upstream/attempt.js';
-import type { ExchangeContext } from '../upstream/exchange-context.js';
+import { Attempt } from '../transport/attempt.js';
+import type { TransportFailure } from '../transport/failure.js';
 import { Exchange } from '../upstream/exchange.js';
+import type { ExchangeContext } from '../upstream/exchange-context.js';
 import { BROKEN_TRANSFER, TIMED_OUT } from '../upstream/failures.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Upstream } from '../upstream/upstream.js';
@@ -28,11 +29,11 @@ export function relay(request: Request, pool: Pool, context: ExchangeContext, co
   exchange.start(sticky ? pool.pickFor(origin.client) : pool.pick());
 }
 
-function neverLeft({ failure }: Attempt): boolean {
+function neverLeft({ failure }: Attempt<Upstream>): boolean {
   return failure?.kind === 'connect' || failure?.kind === 'no_socket';
 }
 
-class Relay extends Exchange<Attempt> {
+class Relay extends Exchange<Attempt<Upstream>> {
   constructor(
     protected readonly request: Request,
     pool: Pool,
@@ -42,7 +43,7 @@ class Relay extends Exchange<Attempt> {
     super(context, pool, request.origin, request.trace?.attempts);
   }
 
-  protected attemptAt(upstream: Upstream): Attempt | undefined {
+  protected attemptAt(upstream: Upstream): Attempt<Upstream> | undefined {
     const { query, origin } = this.request;
     // An update that was applied, and whose reply was lost, must not be applied again.
     if (query.opcode === Opcode.UPDATE && !this.attempts.every(neverLeft)) return undefined;
@@ -52,7 +53,7 @@ class Relay extends Exchange<Attempt> {
       : undefined;
   }
 
-  protected take(attempt: Attempt, reply: Message): void {
+  protected take(attempt: Attempt<Upstream>, reply: Message): void {
     this.finish();
     this.pass(attempt, reply, true);
   }
@@ -62,14 +63,14 @@ class Relay extends Exchange<Attempt> {
   }
 
   /** `whole` is false for the start of a transfer that the client's transport cannot carry. */
-  protected pass(attempt: Attempt, reply: Message, whole: boolean): void {
+  protected pass(attempt: Attempt<Upstream>, reply: Message, whole: boolean): void {
     const { request } = this;
     const limit = this.sizeLimit(attempt);
     const fits = whole && reply.bytes.length <= limit;
     request.respond(fits ? reply.bytes : truncatedReply(request.query, reply, limit), reply.rcode);
   }
 
-  private sizeLimit({ datagram }: Attempt): number {
+  private sizeLimit({ datagram }: Attempt<Upstream>): number {
     const { query, origin } = this.request;
     if (origin.transport !== 'udp') return MAX_MESSAGE_SIZE;
     // An upstream that saw the client's size over UDP and exceeded it is passed as it is, unless the operator objects.
@@ -85,7 +86,7 @@ class Relay extends Exchange<Attempt> {
 class Transfer extends Relay {
   private readonly progress = new TransferProgress(this.request.query);
   /** The attempt whose messages the client is getting. From then on there is no other. */
-  private source: Attempt | undefined = undefined;
+  private source: Attempt<Upstream> | undefined = undefined;
   private paused = false;
 
   override expire(): void {
@@ -95,15 +96,15 @@ class Transfer extends Relay {
     else this.giveUp(TIMED_OUT);
   }
 
-  override onFailure(attempt: Attempt, failure: TransportFailure): void {
+  override onFailure(attempt: Attempt<Upstream>, failure: TransportFailure): void {
     if (this.source === undefined || attempt === this.source) super.onFailure(attempt, failure);
   }
 
-  protected override attemptAt(upstream: Upstream): Attempt | undefined {
+  protected override attemptAt(upstream: Upstream): Attempt<Upstream> | undefined {
     return this.source === undefined ? super.attemptAt(upstream) : undefined;
   }
 
-  protected override take(attempt: Attempt, reply: Message): void {
+  protected override take(attempt: Attempt<Upstream>, reply: Message): void {
     const { request } = this;
     if (reply.fault !== undefined && !reply.truncated) {
       attempt.upstream.metrics.ignored.malformed.inc();

@@ -2,10 +2,11 @@ import type { Parties } from '../net/proxy-protocol.js';
 import type { RetryReason } from '../telemetry/families.js';
 import { summarizeQuery, summarizeReply, type TracedAttempt } from '../telemetry/query-log.js';
 import { Timer } from '../time/wheel.js';
+import type { Attempt, Requestor } from '../transport/attempt.js';
+import type { TransportFailure } from '../transport/failure.js';
 import type { Failure } from '../wire/local-reply.js';
 import { isLabelFault, type Message } from '../wire/message.js';
 import { nameText } from '../wire/name-text.js';
-import type { Attempt, Requestor, TransportFailure } from './attempt.js';
 import type { ExchangeContext } from './exchange-context.js';
 import { BY_TRANSPORT_ERROR, FORBIDDEN_LABEL, NO_UPSTREAM, STOPPING, TIMED_OUT } from './failures.js';
 import type { Pool } from './pool.js';
@@ -23,7 +24,7 @@ const NO_ATTEMPTS: readonly never[] = [];
  * Gets one query answered: sends, waits, sends again and gives up. Earlier attempts stay valid throughout.
  * The modes differ only in what they send next, and in what they make of a reply.
  */
-export abstract class Exchange<A extends Attempt> extends Timer implements Requestor {
+export abstract class Exchange<A extends Attempt<Upstream>> extends Timer implements Requestor<Upstream> {
   attempts: readonly A[] = NO_ATTEMPTS;
   protected deadline: number;
   private state: 'asking' | 'lingering' | 'over' = 'asking';

@@ -91,7 +91,7 @@ export class Fleet implements DiscoveryHost {
   }
 
   createUpstream(name: string, config: UpstreamConfig, address: Endpoint): Upstream {
-    const upstream = new Upstream(name, config, address, this.environment);
+    const upstream = new Upstream(name, config, address, this.environment, () => this.config.timeout);
     this.onNewUpstream(upstream);
     return upstream;
   }

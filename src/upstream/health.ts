@@ -1,6 +1,6 @@
 import { Timer } from '../time/wheel.js';
+import { Attempt, type Requestor } from '../transport/attempt.js';
 import { RD } from '../wire/header.js';
-import { Attempt, type Requestor } from './attempt.js';
 import { probeQuery } from './probe.js';
 import type { Upstream } from './upstream.js';
 
@@ -17,10 +17,10 @@ const LOOP_MEMORY_MS = 5000;
  * Whether an upstream answers. Real traffic raises the suspicion and probes settle it, so a slow name
  * marks nobody down and an idle proxy sends nothing.
  */
-export class Health extends Timer implements Requestor {
+export class Health extends Timer implements Requestor<Upstream> {
   /** A suspect gets no new queries while a sound upstream is there, but still counts as up. */
   state: 'sound' | 'suspect' | 'down' | 'looping' = 'sound';
-  readonly attempts: Attempt[] = [];
+  readonly attempts: Attempt<Upstream>[] = [];
   readonly parties = undefined;
   private repliedAt = -Infinity;
   private probedAt = -Infinity;

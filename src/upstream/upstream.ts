@@ -9,17 +9,16 @@ import { Throttle } from '../telemetry/throttle.js';
 import type { UpstreamMetrics } from '../telemetry/upstream-metrics.js';
 import type { Clock } from '../time/clock.js';
 import type { Wheel } from '../time/wheel.js';
+import type { Attempt, Holder } from '../transport/attempt.js';
+import type { TransportFailure } from '../transport/failure.js';
+import { streamTransport } from '../transport/streams.js';
+import type { Transport, TransportHost } from '../transport/transport.js';
+import { UdpTransport } from '../transport/udp.js';
 import { HEADER_SIZE, QR } from '../wire/header.js';
 import { walk } from '../wire/walk.js';
-import type { Attempt, Holder, Transport, TransportFailure } from './attempt.js';
-import { ConnectionPool } from './connection-pool.js';
-import { Dialer } from './dialer.js';
 import { Health } from './health.js';
-import { HttpsConnection, loadUndici } from './https.js';
 import { Latency } from './latency.js';
 import { probeTag } from './probe.js';
-import { StreamConnection } from './stream.js';
-import { UdpTransport } from './udp.js';
 
 /** What all upstreams of a process share. */
 export interface UpstreamEnvironment {
@@ -34,7 +33,7 @@ const REPEAT_CAUSE_MS = 10_000;
 const CAUSES_REMEMBERED = 16;
 
 /** One address of a resolver: its transports, and how it has been doing. */
-export class Upstream {
+export class Upstream implements TransportHost {
   readonly clock: Clock;
   readonly wheel: Wheel;
   readonly metrics: UpstreamMetrics;
@@ -61,6 +60,7 @@ export class Upstream {
     readonly config: UpstreamConfig,
     readonly address: Endpoint,
     { io, wheel, telemetry, probeSecret }: UpstreamEnvironment,
+    private readonly currentTimeout: () => number,
   ) {
     const { scheme } = config.url;
     this.telemetry = telemetry;
@@ -69,7 +69,7 @@ export class Upstream {
     this.tag = probeTag(probeSecret, name);
     this.encrypted = isEncrypted(scheme);
     this.datagrams = scheme === 'dns' || scheme === 'udp' ? new UdpTransport(this, io, this.clock) : undefined;
-    this.streams = scheme === 'udp' ? undefined : this.connectionPool();
+    this.streams = scheme === 'udp' ? undefined : streamTransport(this);
     this.streamTransport = scheme === 'dns' ? 'tcp' : scheme;
     this.datagramLeg = telemetry.metrics.upstreamLeg.udp;
     this.streamLeg = telemetry.metrics.upstreamLeg[this.streamTransport];
@@ -82,6 +82,10 @@ export class Upstream {
     return this.telemetry.log.child({ upstream: this.name });
   }
 
+  get timeout(): number {
+    return this.currentTimeout();
+  }
+
   get hasDatagrams(): boolean {
     return this.datagrams !== undefined;
   }
@@ -90,11 +94,11 @@ export class Upstream {
     return this.streams !== undefined;
   }
 
-  transportOf(attempt: Attempt): TransportName {
+  transportOf(attempt: Attempt<Upstream>): TransportName {
     return attempt.datagram ? 'udp' : this.streamTransport;
   }
 
-  send(attempt: Attempt): void {
+  send(attempt: Attempt<Upstream>): void {
     attempt.sentAt = this.clock.now;
     if (attempt.requestor.parties !== undefined) {
       this.metrics.queries.inc();
@@ -105,7 +109,7 @@ export class Upstream {
   }
 
   /** Transports call this with each message that arrives, and the attempt that has its socket and ID. */
-  receive(attempt: Attempt | undefined, bytes: Uint8Array, fragmented: boolean): void {
+  receive(attempt: Attempt<Upstream> | undefined, bytes: Uint8Array, fragmented: boolean): void {
     try {
       if (bytes.length < HEADER_SIZE) return this.metrics.ignored.malformed.inc();
       if (attempt === undefined) return this.metrics.ignored.unmatched.inc();
@@ -129,7 +133,7 @@ export class Upstream {
     }
   }
 
-  fail(attempts: readonly Attempt[], failure: TransportFailure): void {
+  fail(attempts: readonly Attempt<Upstream>[], failure: TransportFailure): void {
     if (!attempts.some((attempt) => attempt.waiting)) return;
     this.logFailure(failure.cause);
     if (!failure.retryAtOnce) this.health.missed(this.clock.now);
@@ -137,7 +141,7 @@ export class Upstream {
   }
 
   /** For a failure within `send`. */
-  failSoon(attempt: Attempt, failure: TransportFailure): void {
+  failSoon(attempt: Attempt<Upstream>, failure: TransportFailure): void {
     attempt.moveTo(NOWHERE);
     setImmediate(() => this.fail([attempt], failure));
   }
@@ -159,21 +163,13 @@ export class Upstream {
     this.metrics.close();
   }
 
-  private legOf(attempt: Attempt): LegMetrics {
+  private legOf(attempt: Attempt<Upstream>): LegMetrics {
     return attempt.datagram ? this.datagramLeg : this.streamLeg;
   }
 
-  private time(attempt: Attempt): void {
+  private time(attempt: Attempt<Upstream>): void {
     const { now } = this.clock;
     this.latency.add(now - attempt.sentAt, now);
     this.metrics.duration.observe((now - attempt.sentAt) / 1000);
-  }
-
-  private connectionPool(): ConnectionPool {
-    const dialer = new Dialer(this.config, this.address);
-    if (this.config.url.scheme !== 'https')
-      return new ConnectionPool(this, dialer, (socket) => new StreamConnection(this, socket));
-    loadUndici(); // Now, and not while the first query waits.
-    return new ConnectionPool(this, dialer, (socket) => new HttpsConnection(this, socket, dialer.serverName));
   }
 }

@@ -1,27 +1,27 @@
 import type { Parties } from '../net/proxy-protocol.js';
-import type { Fallback, IgnoredReply, RetryReason, TransportError } from '../telemetry/families.js';
+import type { Fallback, IgnoredReply, RetryReason } from '../telemetry/families.js';
 import type { TracedAttempt } from '../telemetry/query-log.js';
+import type { UpstreamMetrics } from '../telemetry/upstream-metrics.js';
 import { Opcode, Rcode } from '../wire/header.js';
 import { isLabelFault, type Message } from '../wire/message.js';
 import type { Chained } from './chained-table.js';
-import type { Upstream } from './upstream.js';
+import type { TransportFailure } from './failure.js';
 
-export interface TransportFailure {
-  readonly kind: TransportError;
-  /** For the log. */
-  readonly cause: string;
-  /** A connection that had worked has ended, so a new one is likely to work too. */
-  readonly retryAtOnce?: boolean;
+/** What an attempt keeps up to date in its upstream. */
+export interface AttemptHost {
+  /** Attempts that await a reply. */
+  outstanding: number;
+  readonly metrics: UpstreamMetrics;
 }
 
 /** Whoever makes attempts: an exchange or a probe. It is never called from within `Upstream.send`. */
-export interface Requestor {
-  readonly attempts: readonly Attempt[];
+export interface Requestor<Host extends AttemptHost = AttemptHost> {
+  readonly attempts: readonly Attempt<Host>[];
   /** The client on whose behalf it asks. A probe has none, and stays out of the traffic metrics. */
   readonly parties: Parties | undefined;
   /** `reply` is lent. The attempt is released already, unless it is a transfer. */
-  onReply(attempt: Attempt, reply: Message): void;
-  onFailure(attempt: Attempt, failure: TransportFailure): void;
+  onReply(attempt: Attempt<Host>, reply: Message): void;
+  onFailure(attempt: Attempt<Host>, failure: TransportFailure): void;
 }
 
 /** The socket, connection or queue in which an attempt waits. */
@@ -30,20 +30,16 @@ export interface Holder {
   setPaused?(paused: boolean): void;
 }
 
-export interface Transport {
-  send(attempt: Attempt): void;
-  /** Closes each socket as soon as nothing waits on it. Sending still works, so queries in flight can finish. */
-  close(): void;
-}
-
 /** One query sent to one upstream. */
-export class Attempt implements Chained<Attempt> {
+export class Attempt<Host extends AttemptHost = AttemptHost> implements Chained<Attempt> {
   /** Chosen by the transport. */
   id = 0;
   nextInBucket: Attempt | undefined = undefined;
   holder: Holder | undefined = undefined;
   sentAt = 0;
   replies = 0;
+  /** Seconds that the reply has spent in HTTP caches (RFC 8484 §5.1). */
+  age = 0;
   failure: TransportFailure | undefined = undefined;
   /** Why it was made, and the step down that it is, unless it is the first. */
   reason: RetryReason | undefined = undefined;
@@ -51,8 +47,8 @@ export class Attempt implements Chained<Attempt> {
   traced: TracedAttempt | undefined = undefined;
 
   constructor(
-    readonly requestor: Requestor,
-    readonly upstream: Upstream,
+    readonly requestor: Requestor<Host>,
+    readonly upstream: Host,
     readonly query: Message,
     readonly datagram: boolean,
   ) {}

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
 import { codeOf } from '../errors.js';
-import type { Attempt, Holder, TransportFailure } from './attempt.js';
+import type { Attempt, Holder } from './attempt.js';
 import { causeOf } from './dialer.js';
-import type { Upstream } from './upstream.js';
+import type { TransportFailure } from './failure.js';
+import type { TransportHost } from './transport.js';
 
 const WATCH_MS = 250;
 /** A connection that owes replies and says nothing for this long gets no more queries. */
@@ -26,7 +27,7 @@ export abstract class Connection implements Holder {
   private readonly watch = setInterval(() => this.check(), WATCH_MS);
 
   constructor(
-    protected readonly upstream: Upstream,
+    protected readonly upstream: TransportHost,
     protected readonly socket: Socket,
   ) {
     this.activeAt = upstream.clock.now;
@@ -40,6 +41,10 @@ export abstract class Connection implements Holder {
 
   get hasRoom(): boolean {
     return this.usable && this.attempts.size < this.capacity && !this.socket.writableNeedDrain;
+  }
+
+  get idle(): boolean {
+    return this.attempts.size === 0;
   }
 
   get usable(): boolean {

@@ -1,9 +1,10 @@
 import { Socket } from 'node:net';
 import { proxyHeader } from '../net/proxy-protocol.js';
-import type { Attempt, Holder, Transport, TransportFailure } from './attempt.js';
+import type { Attempt, Holder } from './attempt.js';
 import type { Connection } from './connection.js';
 import type { Dialer } from './dialer.js';
-import type { Upstream } from './upstream.js';
+import type { TransportFailure } from './failure.js';
+import type { Transport, TransportHost } from './transport.js';
 
 /** For each upstream: this many shared connections, and as many that carry a single query. More attempts wait. */
 const MAX_CONNECTIONS = 256;
@@ -35,7 +36,7 @@ export class ConnectionPool implements Transport, Holder {
   private closed = false;
 
   constructor(
-    private readonly upstream: Upstream,
+    private readonly upstream: TransportHost,
     private readonly dialer: Dialer,
     private readonly speak: (socket: Socket) => Connection,
   ) {}
@@ -53,6 +54,10 @@ export class ConnectionPool implements Transport, Holder {
     this.soloQueue.delete(attempt);
     this.soloDials.get(attempt)?.();
     this.schedule();
+  }
+
+  renew(): void {
+    for (const connection of this.shared) if (connection.idle) connection.retire();
   }
 
   close(): void {

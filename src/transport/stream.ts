@@ -6,7 +6,7 @@ import type { Attempt } from './attempt.js';
 import { ChainedTable } from './chained-table.js';
 import { Connection } from './connection.js';
 import { unusedId } from './random.js';
-import type { Upstream } from './upstream.js';
+import type { TransportHost } from './transport.js';
 
 /** DNS over one TCP or TLS connection, pipelined (RFC 7766 §6.2.1.1, RFC 7858 §3.3). */
 export class StreamConnection extends Connection {
@@ -15,7 +15,7 @@ export class StreamConnection extends Connection {
   private readonly reader = new FrameReader();
   private readonly writer: FrameWriter;
 
-  constructor(upstream: Upstream, socket: Socket) {
+  constructor(upstream: TransportHost, socket: Socket) {
     super(upstream, socket);
     this.writer = new FrameWriter(socket, () => this.onChange());
     socket.on('data', (chunk: Buffer) => this.onData(chunk));

@@ -5,10 +5,11 @@ import { proxyHeader } from '../net/proxy-protocol.js';
 import type { Clock } from '../time/clock.js';
 import { readU16, writeU16 } from '../wire/bytes.js';
 import { ID_AT } from '../wire/header.js';
-import type { Attempt, Holder, Transport, TransportFailure } from './attempt.js';
+import type { Attempt, Holder } from './attempt.js';
 import { ChainedTable } from './chained-table.js';
+import type { TransportFailure } from './failure.js';
 import { random16, unusedId } from './random.js';
-import type { Upstream } from './upstream.js';
+import type { Transport, TransportHost } from './transport.js';
 
 const POOL_SIZE = 16;
 /** A port that an attacker has found is soon of no use. */
@@ -29,7 +30,7 @@ export class UdpTransport implements Transport {
   sockets = 0;
 
   constructor(
-    readonly upstream: Upstream,
+    readonly upstream: TransportHost,
     readonly io: DatagramIo,
     private readonly clock: Clock,
   ) {}
@@ -40,10 +41,16 @@ export class UdpTransport implements Transport {
       port = attempt.exclusive || this.closed ? this.open() : this.portFor(attempt);
     } catch (error) {
       const kind = UNREACHABLE_CODES.includes(codeOf(error)) ? 'unreachable' : 'no_socket';
-      return this.upstream.failSoon(attempt, { kind, cause: `cannot open a UDP socket: ${messageOf(error)}` });
+      const cause = `cannot open a UDP socket: ${messageOf(error)}`;
+      return this.upstream.failSoon(attempt, { kind, cause, code: codeOf(error), unsent: true });
     }
     port.send(attempt);
     if (attempt.exclusive || this.closed) port.retire();
+  }
+
+  renew(): void {
+    for (const port of this.pool) port?.retire();
+    this.pool.fill(undefined);
   }
 
   close(): void {
@@ -94,7 +101,7 @@ export class UdpTransport implements Transport {
 class Port implements ConnectionEvents, Holder {
   private readonly waiting = new ChainedTable<Attempt>(256);
   private readonly socket: ConnectedSocket;
-  private readonly upstream: Upstream;
+  private readonly upstream: TransportHost;
   private uses = 0;
   private retired = false;
 

@@ -9,7 +9,7 @@ import { readU16, writeU16 } from '../wire/bytes.js';
 import { ID_AT, MAX_MESSAGE_SIZE } from '../wire/header.js';
 import type { Attempt } from './attempt.js';
 import { Connection } from './connection.js';
-import type { Upstream } from './upstream.js';
+import type { TransportHost } from './transport.js';
 
 /** What RFC 9113 §6.5.2 asks servers to allow at least. */
 const HTTP2_STREAMS = 100;
@@ -29,7 +29,7 @@ export class HttpsConnection extends Connection {
   private readonly requests = new Map<Attempt, Dispatcher.DispatchController>();
   private transmitted = 0;
 
-  constructor(upstream: Upstream, socket: Socket, serverName: string) {
+  constructor(upstream: TransportHost, socket: Socket, serverName: string) {
     super(upstream, socket);
     // HTTP/1.1 answers in order, so one slow name would hold up all behind it.
     this.capacity = socket instanceof TLSSocket && socket.alpnProtocol === 'h2' ? HTTP2_STREAMS : 1;

@@ -11,7 +11,7 @@ import { codeOf } from '../errors.js';
 import { descriptors } from '../net/descriptors.js';
 import type { Endpoint } from '../net/endpoint.js';
 import { isEncrypted } from '../net/service-url.js';
-import type { TransportFailure } from './attempt.js';
+import type { TransportFailure } from './failure.js';
 
 const DIAL_MS = 3000;
 
@@ -44,7 +44,7 @@ export class Dialer {
   /** Calls `done` once, and later. `preamble` is sent first, in clear text. Returns a function that gives up. */
   dial(preamble: Uint8Array | undefined, done: (result: Socket | TransportFailure) => void): () => void {
     if (descriptors.exhausted) {
-      setImmediate(done, { kind: 'no_socket', cause: `cannot connect: ${descriptors.shortage}` });
+      setImmediate(done, { kind: 'no_socket', cause: `cannot connect: ${descriptors.shortage}`, unsent: true });
       return () => undefined;
     }
     let stage: 'connect' | 'tls' = 'connect';
@@ -59,13 +59,18 @@ export class Dialer {
       if (result !== socket) socket.destroy();
       done(result);
     };
-    const fail = (cause: string): void => {
+    const fail = (cause: string, code: string | undefined): void => {
       this.session = undefined;
-      settle({ kind: stage, cause: `${stage === 'tls' ? 'TLS handshake failed' : 'cannot connect'}: ${cause}` });
+      settle({
+        kind: stage,
+        cause: `${stage === 'tls' ? 'TLS handshake failed' : 'cannot connect'}: ${cause}`,
+        code,
+        unsent: true,
+      });
     };
     const onError = (error: Error): void =>
-      settled ? undefined : fail(`${causeOf(error)} (${codeOf(error) ?? error.name})`);
-    const timer = setTimeout(() => fail(`no answer in ${DIAL_MS} ms`), DIAL_MS);
+      settled ? undefined : fail(`${causeOf(error)} (${codeOf(error) ?? error.name})`, codeOf(error));
+    const timer = setTimeout(() => fail(`no answer in ${DIAL_MS} ms`, 'ETIMEDOUT'), DIAL_MS);
 
     const proceed = (): void => {
       if (settled) return;
@@ -78,7 +83,7 @@ export class Dialer {
     socket
       .on('error', onError)
       .once('connect', () => (preamble ? socket.write(preamble, (error) => error ?? proceed()) : proceed()));
-    return () => settle({ kind: 'connect', cause: 'no longer needed' });
+    return () => settle({ kind: 'connect', cause: 'no longer needed', unsent: true });
   }
 
   private secure(socket: Socket): TLSSocket {
