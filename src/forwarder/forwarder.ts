@@ -59,7 +59,7 @@ export class Forwarder implements FlightHost {
     const entry = this.cache.find(question, this.context.clock.now);
     if (entry === undefined || entry.stale) return this.miss(request, question, pool, entry);
     this.metrics.cache.hits.inc();
-    if (request.trace) request.trace.cache = 'hit';
+    request.observation?.onCache('hit');
     this.responder.respond(request, entry, entry.age);
     if (entry.wantsRefresh) this.refresh(request, question, pool);
   }
@@ -101,7 +101,7 @@ export class Forwarder implements FlightHost {
       return this.responder.respond(request, failureAnswer(OVERLOADED), 0);
     }
     this.metrics.cache.misses.inc();
-    if (request.trace) request.trace.cache = flight ? 'merged' : 'miss';
+    request.observation?.onCache(flight ? 'merged' : 'miss');
     if (flight) {
       this.metrics.cache.merged.inc();
       flight.waiters.push(request);
@@ -132,7 +132,7 @@ export class Forwarder implements FlightHost {
 
   private respondFrom(entry: Entry, request: Request): void {
     if (entry.stale) this.metrics.cache.stale.inc();
-    if (entry.stale && request.trace) request.trace.cache = 'stale';
+    if (entry.stale) request.observation?.onCache('stale');
     this.responder.respond(request, entry, entry.stale ? STALE : entry.age);
   }
 

@@ -40,9 +40,9 @@ export abstract class Resolution extends Exchange<PlannedAttempt> {
     private readonly host: ResolutionHost,
     readonly question: Question,
     pool: Pool,
-    { origin, trace }: Request,
+    { origin, observation }: Request,
   ) {
-    super(host.context, pool, origin, trace?.attempts);
+    super(host.context, pool, origin, observation);
   }
 
   protected abstract onAnswer(answer: Answer): void;

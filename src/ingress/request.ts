@@ -1,5 +1,5 @@
 import type { Drop } from '../telemetry/families.js';
-import type { QueryTrace } from '../telemetry/query-log.js';
+import type { Observation } from '../telemetry/observer.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import { copyOf, writeU16 } from '../wire/bytes.js';
 import { ID_AT, Rcode } from '../wire/header.js';
@@ -28,7 +28,7 @@ const BYTES_PER_PLACE = 512;
 
 /** A client's query, from its arrival to its one reply or drop. */
 export class Request {
-  trace: QueryTrace | undefined = undefined;
+  observation: Observation | undefined = undefined;
   done = false;
   private readonly receivedAt: number;
   private places = 0;
@@ -62,13 +62,14 @@ export class Request {
     this.finish();
     this.prepare(reply);
     this.origin.metrics.countResponse(rcode, clock.now - this.receivedAt);
-    this.trace?.answered(reply, clock.now - this.receivedAt);
+    this.observation?.onResponse(reply, clock.now - this.receivedAt);
     this.origin.send(reply);
   }
 
   /** One message of a transfer, not the last. See `Origin.sendPart`. */
   respondInPart(reply: Uint8Array, resume: () => void): boolean {
     this.prepare(reply);
+    this.observation?.onResponsePart(reply);
     return this.origin.sendPart!(reply, resume);
   }
 
@@ -89,7 +90,7 @@ export class Request {
     if (this.done) return;
     this.finish();
     this.capacity.telemetry.metrics.dropped[reason].inc();
-    this.trace?.dropped(reason);
+    this.observation?.onDrop(reason);
     this.origin.abandon();
   }
 

@@ -40,7 +40,7 @@ class Relay extends Exchange<Attempt<Upstream>> {
     context: ExchangeContext,
     private readonly config: Config,
   ) {
-    super(context, pool, request.origin, request.trace?.attempts);
+    super(context, pool, request.origin, request.observation);
   }
 
   protected attemptAt(upstream: Upstream): Attempt<Upstream> | undefined {

@@ -7,6 +7,7 @@ import { Listeners } from '../ingress/listeners.js';
 import { chooseIo } from '../net/choose-io.js';
 import type { DatagramIo } from '../net/datagram.js';
 import type { Log } from '../telemetry/log.js';
+import { QueryLog } from '../telemetry/query-log.js';
 import { Telemetry, type Report } from '../telemetry/telemetry.js';
 import { Clock } from '../time/clock.js';
 import { Wheel } from '../time/wheel.js';
@@ -34,6 +35,7 @@ export class Engine implements Service {
   private readonly pipeline: Pipeline;
   private readonly listeners: Listeners;
   private readonly realms: Realms;
+  private readonly queryLog: QueryLog;
 
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
     const clock = new Clock();
@@ -57,6 +59,7 @@ export class Engine implements Service {
     private readonly telemetry: Telemetry,
   ) {
     const wheel = new Wheel(telemetry.clock);
+    this.queryLog = new QueryLog(telemetry.log, telemetry.observers);
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);
     this.realms = new Realms(this.forwarder.cache);
@@ -78,6 +81,7 @@ export class Engine implements Service {
     await this.fleet.prepare(config);
     this.telemetry.clock.tick();
     this.telemetry.log.level = config.log.level;
+    this.queryLog.configure(config.log);
     this.context.timeout = config.timeout;
     this.forwarder.configure(config);
     this.pipeline.configure(config, this.buildRoutes(config));

@@ -20,7 +20,6 @@ import { Capacity, OVERLOADED, Request } from '../ingress/request.js';
 import { AddressSet } from '../net/address-set.js';
 import { relay } from '../relay/relay.js';
 import type { Drop } from '../telemetry/families.js';
-import { QueryTrace } from '../telemetry/query-log.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { ExchangeContext } from '../upstream/exchange-context.js';
 import type { Pool } from '../upstream/pool.js';
@@ -99,8 +98,7 @@ export class Pipeline implements Ingress {
     const { mode: routeMode, pool, realm } = this.routes.find(query);
     const mode = routeMode === 'forwarder' && isForwardable(query) ? 'forwarder' : 'relay';
     origin.metrics.countQuery(mode, query);
-    if (config.log.queries > 0 && Math.random() < config.log.queries)
-      request.trace = new QueryTrace(telemetry.log, query, origin, mode);
+    if (telemetry.observers.listening) request.observation = telemetry.observers.onQuery(query, origin, mode);
 
     // First, since a loop is a flood, and the rate limit would hide its probe. No loop runs through a client that is
     // refused, and one who has seen a probe on its way to the root must not be able to take an upstream out with it.

@@ -2,6 +2,7 @@ import type { Clock } from '../time/clock.js';
 import { RecentEvents, type ProxyEvent } from './events.js';
 import type { Log } from './log.js';
 import { Metrics } from './metrics.js';
+import { Observers } from './observer.js';
 import type { MetricSnapshot } from './series.js';
 import { Throttle } from './throttle.js';
 
@@ -17,6 +18,7 @@ type Topic = 'label' | 'refusal' | 'overload' | 'discovery' | 'socket' | 'bug';
 /** Everything through which one process tells what it does. */
 export class Telemetry {
   readonly metrics = new Metrics();
+  readonly observers = new Observers((error) => this.reportBug(error));
   readonly fallbacks: RecentEvents;
   readonly refusals: RecentEvents;
   private readonly throttles = new Map<Topic, Throttle>();

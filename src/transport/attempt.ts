@@ -1,6 +1,5 @@
 import type { Parties } from '../net/proxy-protocol.js';
 import type { Fallback, IgnoredReply, RetryReason } from '../telemetry/families.js';
-import type { TracedAttempt } from '../telemetry/query-log.js';
 import type { UpstreamMetrics } from '../telemetry/upstream-metrics.js';
 import { Opcode, Rcode } from '../wire/header.js';
 import { isLabelFault, type Message } from '../wire/message.js';
@@ -44,7 +43,6 @@ export class Attempt<Host extends AttemptHost = AttemptHost> implements Chained<
   /** Why it was made, and the step down that it is, unless it is the first. */
   reason: RetryReason | undefined = undefined;
   fallback: Fallback | undefined = undefined;
-  traced: TracedAttempt | undefined = undefined;
 
   constructor(
     readonly requestor: Requestor<Host>,

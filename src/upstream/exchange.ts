@@ -1,6 +1,6 @@
 import type { Parties } from '../net/proxy-protocol.js';
 import type { RetryReason } from '../telemetry/families.js';
-import { summarizeQuery, summarizeReply, type TracedAttempt } from '../telemetry/query-log.js';
+import type { Observation } from '../telemetry/observer.js';
 import { Timer } from '../time/wheel.js';
 import type { Attempt, Requestor } from '../transport/attempt.js';
 import type { TransportFailure } from '../transport/failure.js';
@@ -34,7 +34,7 @@ export abstract class Exchange<A extends Attempt<Upstream>> extends Timer implem
     protected readonly context: ExchangeContext,
     protected readonly pool: Pool,
     readonly parties: Parties,
-    private readonly trace: TracedAttempt[] | undefined,
+    private readonly observation: Observation | undefined,
   ) {
     super();
     this.deadline = context.clock.now + context.timeout;
@@ -57,9 +57,9 @@ export abstract class Exchange<A extends Attempt<Upstream>> extends Timer implem
   }
 
   onReply(attempt: A, reply: Message): void {
+    this.observation?.onReply(attempt, reply);
     this.observe?.(attempt, reply);
     if (this.state !== 'asking') return this.hasWaiting() ? undefined : this.end();
-    if (attempt.traced) attempt.traced.reply ??= summarizeReply(reply);
     this.context.earnResend();
     if (!isLabelFault(reply.fault)) return this.take(attempt, reply);
 
@@ -74,7 +74,7 @@ export abstract class Exchange<A extends Attempt<Upstream>> extends Timer implem
 
   onFailure(attempt: A, failure: TransportFailure): void {
     if (this.state !== 'asking') return;
-    if (attempt.traced) attempt.traced.error = failure.cause;
+    this.observation?.onFailure(attempt, failure.cause);
     const next = this.nextAttempt();
     // The same upstream is asked again only after the usual delay, which can bridge its restart.
     if (next && (failure.retryAtOnce || this.triesAt(next.upstream) === 0)) this.retry(attempt, next, failure.kind);
@@ -171,15 +171,11 @@ export abstract class Exchange<A extends Attempt<Upstream>> extends Timer implem
   }
 
   private send(attempt: A): void {
-    const { upstream, reason, fallback } = attempt;
+    const { upstream } = attempt;
     this.attempts = this.attempts.length === 0 ? [attempt] : [...this.attempts, attempt];
-    if (this.trace) {
-      const transport = upstream.transportOf(attempt);
-      attempt.traced = { upstream: upstream.name, transport, reason, fallback, query: summarizeQuery(attempt.query) };
-      this.trace.push(attempt.traced);
-    }
     this.wait(upstream);
     upstream.send(attempt);
+    this.observation?.onAttempt(attempt, upstream.transportOf(attempt));
   }
 
   private wait({ latency }: Upstream): void {
