@@ -14,7 +14,8 @@ import { Wheel } from '../time/wheel.js';
 import { ExchangeContext } from '../upstream/exchange-context.js';
 import { Fleet } from '../upstream/fleet.js';
 import { VERSION } from '../version.js';
-import { Pipeline, type Route } from './pipeline.js';
+import { ForwarderHandler, RelayHandler, Route } from './handlers.js';
+import { Pipeline } from './pipeline.js';
 import type { Secrets, Service, Started } from './service.js';
 
 const DRAIN_POLL_MS = 10;
@@ -66,7 +67,7 @@ export class Engine implements Service {
     this.fleet = new Fleet({ io, wheel, telemetry, probeSecret: secrets.probe }, (upstream) =>
       this.forwarder.dossierOf(upstream),
     );
-    this.pipeline = new Pipeline(this.context, this.forwarder, (tag, pool) => {
+    this.pipeline = new Pipeline(this.context, (tag, pool) => {
       const finding = this.fleet.takeProbe(tag, pool);
       if (finding === 'loop') siblings?.reportLoop(tag);
       return finding !== 'foreign';
@@ -115,7 +116,12 @@ export class Engine implements Service {
     const configs = [config.defaultRoute, ...config.routes];
     const pools = this.fleet.activate(configs);
     const realms = this.realms.assign(configs, config.clientSubnet);
-    const routes = configs.map(({ mode }, i) => ({ mode, pool: pools[i]!, realm: realms[i]! }));
+    const routes = configs.map((route, i) => {
+      const pool = pools[i]!;
+      const relay = new RelayHandler(pool, this.context, config);
+      const handler = route.mode === 'relay' ? relay : new ForwarderHandler(this.forwarder, pool, realms[i]!, config);
+      return new Route(route, pool, handler, relay);
+    });
     const table = new RouteTable(routes[0]!);
     configs.forEach(({ zones }, i) => zones.forEach((zone) => table.add(zone, routes[i]!)));
     return table;

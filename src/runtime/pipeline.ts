@@ -1,24 +1,12 @@
-/** The way of a query: gate, route, and then relay or forwarder. */
-import type { Config, Limits, Mode } from '../config/config.js';
-import type { Forwarder } from '../forwarder/forwarder.js';
+/** The way of a query: gate, route, and then the route's handler. */
+import type { Config, Limits } from '../config/config.js';
 import { RateLimiter } from '../gate/rate-limit.js';
 import { refuse } from '../gate/refuse.js';
 import type { RouteTable } from '../gate/routes.js';
-import {
-  LOOPED,
-  RATE_LIMITED,
-  checkAccess,
-  checkEdns,
-  checkForm,
-  checkHeader,
-  isForwardable,
-  type Access,
-  type Refusal,
-} from '../gate/verdict.js';
+import { LOOPED, RATE_LIMITED, checkAccess, checkForm, checkHeader, type Access } from '../gate/verdict.js';
 import type { Ingress, Origin } from '../ingress/origin.js';
-import { Capacity, OVERLOADED, Request } from '../ingress/request.js';
+import { Capacity, Request } from '../ingress/request.js';
 import { AddressSet } from '../net/address-set.js';
-import { relay } from '../relay/relay.js';
 import type { Drop } from '../telemetry/families.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { ExchangeContext } from '../upstream/exchange-context.js';
@@ -26,15 +14,8 @@ import type { Pool } from '../upstream/pool.js';
 import { tagOf } from '../upstream/probe.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { Rcode, TC } from '../wire/header.js';
-import type { Message } from '../wire/message.js';
 import { walk } from '../wire/walk.js';
-
-export interface Route {
-  readonly mode: Mode;
-  readonly pool: Pool;
-  /** Stands for the set of upstreams in the cache's keys. */
-  readonly realm: number;
-}
+import type { Route } from './handlers.js';
 
 const TRY_TCP = { rcode: Rcode.NOERROR, errors: NO_BYTES };
 
@@ -46,13 +27,11 @@ export class Pipeline implements Ingress {
   private config!: Config;
   private routes!: RouteTable<Route>;
   private access!: Access;
-  private understood!: { cookies: boolean; clientSubnet: boolean };
   private rateLimiter: RateLimiter | undefined = undefined;
 
   /** `isOwnProbe` is asked about each query that looks like a probe. Call `configure` before the first query. */
   constructor(
     private readonly context: ExchangeContext,
-    private readonly forwarder: Forwarder,
     private readonly isOwnProbe: (tag: string, pool: Pool) => boolean,
   ) {
     this.telemetry = context.telemetry;
@@ -71,7 +50,6 @@ export class Pipeline implements Ingress {
     this.capacity.limit = limits.queries;
     this.proxies = new AddressSet(access.proxyProtocol);
     this.access = { allow: new AddressSet(access.allow), zoneOperations: new AddressSet(access.zoneOperations) };
-    this.understood = { cookies: config.cookies.enabled, clientSubnet: config.clientSubnet.enabled };
   }
 
   handle(bytes: Uint8Array, origin: Origin): void {
@@ -87,7 +65,7 @@ export class Pipeline implements Ingress {
   }
 
   discard(origin: Origin, reason: Drop): void {
-    origin.metrics.countQuery(this.routes.fallback.mode, undefined);
+    origin.metrics.countQuery(this.routes.fallback.config.mode, undefined);
     this.telemetry.metrics.dropped[reason].inc();
     origin.abandon();
   }
@@ -95,33 +73,21 @@ export class Pipeline implements Ingress {
   private dispatch(request: Request): void {
     const { config, telemetry } = this;
     const { query, origin } = request;
-    const { mode: routeMode, pool, realm } = this.routes.find(query);
-    const mode = routeMode === 'forwarder' && isForwardable(query) ? 'forwarder' : 'relay';
+    const route = this.routes.find(query);
+    const handler = route.handlerFor(query);
+    const { mode } = handler;
     origin.metrics.countQuery(mode, query);
     if (telemetry.observers.listening) request.observation = telemetry.observers.onQuery(query, origin, mode);
 
     // First, since a loop is a flood, and the rate limit would hide its probe. No loop runs through a client that is
     // refused, and one who has seen a probe on its way to the root must not be able to take an upstream out with it.
     const tag = tagOf(query);
-    if (tag !== undefined && this.access.allow.has(origin.client) && this.isOwnProbe(tag, pool))
+    if (tag !== undefined && this.access.allow.has(origin.client) && this.isOwnProbe(tag, route.pool))
       return refuse(request, LOOPED, config.edns.udpSize, telemetry);
     if (this.rateLimiter !== undefined && !this.isWithinRate(request, this.rateLimiter)) return;
-    const refusal = this.judge(query, origin, mode);
+    const refusal = checkAccess(query, origin.client, this.access) ?? checkForm(query) ?? handler.check(query);
     if (refusal !== undefined) return refuse(request, refusal, config.edns.udpSize, telemetry);
-
-    if (mode === 'forwarder') return this.forwarder.handle(request, pool, realm);
-    if (request.hold(pool.healthy)) return relay(request, pool, this.context, config);
-    request.countOverload();
-    pool.checkForLoops();
-    request.fail(OVERLOADED, config.edns.udpSize);
-  }
-
-  private judge(query: Message, origin: Origin, mode: Mode): Refusal | undefined {
-    return (
-      checkAccess(query, origin.client, this.access) ??
-      checkForm(query) ??
-      (mode === 'forwarder' ? checkEdns(query, this.understood) : undefined)
-    );
+    handler.handle(request);
   }
 
   /** If it is not, the request has been dealt with. */

@@ -1,0 +1,78 @@
+/** What a route does with a query that has passed the gate. A route's handlers are chosen when the configuration loads. */
+import type { Config, Mode, RouteConfig } from '../config/config.js';
+import type { Forwarder } from '../forwarder/forwarder.js';
+import { checkEdns, isForwardable, type Refusal } from '../gate/verdict.js';
+import { OVERLOADED, type Request } from '../ingress/request.js';
+import { relay } from '../relay/relay.js';
+import type { ExchangeContext } from '../upstream/exchange-context.js';
+import type { Pool } from '../upstream/pool.js';
+import type { Message } from '../wire/message.js';
+
+export interface Handler {
+  /** What its queries are counted and logged as. */
+  readonly mode: Mode;
+  /** What it asks of a query beyond the checks that hold for all. */
+  check(query: Message): Refusal | undefined;
+  /** The request's bytes are only lent. */
+  handle(request: Request): void;
+}
+
+export class Route {
+  constructor(
+    readonly config: RouteConfig,
+    readonly pool: Pool,
+    private readonly handler: Handler,
+    /** For signed messages, transfers and opcodes other than QUERY. */
+    private readonly opaqueHandler: Handler,
+  ) {}
+
+  handlerFor(query: Message): Handler {
+    return this.handler === this.opaqueHandler || isForwardable(query) ? this.handler : this.opaqueHandler;
+  }
+}
+
+export class RelayHandler implements Handler {
+  readonly mode = 'relay';
+
+  constructor(
+    private readonly pool: Pool,
+    private readonly context: ExchangeContext,
+    private readonly config: Config,
+  ) {}
+
+  /** EDNS is between the client and the upstream. */
+  check(): undefined {
+    return undefined;
+  }
+
+  handle(request: Request): void {
+    const { pool, config } = this;
+    if (request.hold(pool.healthy)) return relay(request, pool, this.context, config);
+    request.countOverload();
+    pool.checkForLoops();
+    request.fail(OVERLOADED, config.edns.udpSize);
+  }
+}
+
+export class ForwarderHandler implements Handler {
+  readonly mode = 'forwarder';
+  private readonly understood: { cookies: boolean; clientSubnet: boolean };
+
+  constructor(
+    private readonly forwarder: Forwarder,
+    private readonly pool: Pool,
+    /** Stands for the set of upstreams in the cache's keys. */
+    private readonly realm: number,
+    config: Config,
+  ) {
+    this.understood = { cookies: config.cookies.enabled, clientSubnet: config.clientSubnet.enabled };
+  }
+
+  check(query: Message): Refusal | undefined {
+    return checkEdns(query, this.understood);
+  }
+
+  handle(request: Request): void {
+    this.forwarder.handle(request, this.pool, this.realm);
+  }
+}
