@@ -14,6 +14,7 @@ upstreams: # without any, the name servers of /etc/resolv.conf
   #   ca: ca.pem
   #   cert: client.pem
   #   key: client.key
+  #   source: 192.0.2.1
   #   proxyProtocol: false
 selection: fastest # or ordered, roundRobin
 routes:
@@ -21,6 +22,8 @@ routes:
   #   upstreams: [192.0.2.10]
   #   mode: forwarder
   #   selection: ordered
+  #   name: corp
+  #   cache: { maxTtl: 30s }
 bootstrap: [] # servers that look up upstreams' host names
 discovery:
   interval: 10s # between those lookups
@@ -46,11 +49,13 @@ cookies:
 cache:
   enabled: true
   size: 64MiB
+  minTtl: 0s
   maxTtl: 1d
   maxNegativeTtl: 1h
   failureTtl: 2s
   prefetch: true
   stale: 1d # 0 serves nothing that has expired
+  rotate: true
 
 access:
   allow:
@@ -89,6 +94,11 @@ shutdown:
 
 workers: 1 # or auto
 udpIo: auto # or batch, portable
+
+control:
+  # tokenFile: token
+dnstap:
+  # output: unix:///run/dnstap.sock
 
 log:
   level: info

@@ -4,6 +4,8 @@ import type { Settings } from './schema.js';
 
 export type Mode = Settings['mode'];
 export type Selection = Settings['selection'];
+/** All routes share the cache's memory. */
+export type CacheSettings = Omit<Settings['cache'], 'size'>;
 export type Limits = Settings['limits'];
 
 /** In PEM. */
@@ -18,24 +20,35 @@ export interface UpstreamConfig {
   readonly ca?: string;
   readonly serverName?: string;
   readonly identity?: KeyPair;
+  /** Our own IP address toward it. */
+  readonly source?: string;
   readonly proxyProtocol: boolean;
 }
 
 export interface RouteConfig {
+  /** Its label in metrics and logs: as given, or its first zone, or `default`. Routes may share one. */
+  readonly name: string;
   /** In wire form and lower case. */
   readonly zones: readonly (readonly number[])[];
   readonly upstreams: readonly UpstreamConfig[];
   readonly mode: Mode;
   readonly selection: Selection;
+  /** The top-level settings, with the route's own over them. `minTtl` is never above `maxTtl`. */
+  readonly cache: CacheSettings;
 }
 
-export interface Config extends Omit<Settings, 'tls' | 'upstreams' | 'routes' | 'mode' | 'selection' | 'cookies'> {
+export interface Config extends Omit<
+  Settings,
+  'tls' | 'upstreams' | 'routes' | 'mode' | 'selection' | 'cookies' | 'control'
+> {
   readonly tls?: KeyPair;
   /** For the names that no route takes. */
   readonly defaultRoute: RouteConfig;
   readonly routes: readonly RouteConfig[];
   /** Secrets are in hex. The first signs, and all verify. Without any, one is made up at start. */
   readonly cookies: { readonly enabled: boolean; readonly secrets: readonly string[] };
+  /** What `top`, `tail` and `cache` must present. Without one, they must come from loopback. */
+  readonly control: { readonly token?: string };
 }
 
 /** A copy of `next` that keeps what only a restart can change, and the keys in which that made a difference. */

@@ -49,6 +49,16 @@ export function readKeyPair(
   return pair;
 }
 
+export function readToken(file: string, files: FileReader): string {
+  const path = ['control', 'tokenFile'];
+  const token = files.read(path, file).trim();
+  if (/^[\x21-\x7e]{1,1024}$/.test(token)) return token;
+  throw new ProblemError(
+    path,
+    `${file} must hold one word of up to 1024 ASCII characters, as from "openssl rand -hex 16"`,
+  );
+}
+
 export function readSecrets(file: string, files: FileReader): string[] {
   const path = ['cookies', 'secretFile'];
   const secrets = files.read(path, file).replace(/#.*/g, '').match(/\S+/g) ?? [];

@@ -41,8 +41,11 @@ export function loadConfig(sources: Sources): Config {
     return [yaml?.locate(path), pathText(path), message].filter(Boolean).join(': ');
   };
 
+  const absolutePath = (path: KeyPath, name: string): string =>
+    resolve(file === undefined || overrideAt(path) ? '' : dirname(file), name);
+
   const read = (path: KeyPath, name: string): string => {
-    const absolute = resolve(file === undefined || overrideAt(path) ? '' : dirname(file), name);
+    const absolute = absolutePath(path, name);
     onFile?.(absolute);
     try {
       return readFile(absolute);
@@ -58,7 +61,7 @@ export function loadConfig(sources: Sources): Config {
     throw new UsageError([...problems.slice(0, MAX_PROBLEMS_SHOWN).map(describe), ...more].join('\n'));
   }
   try {
-    return resolveSettings(result.data, { read, resolvConf });
+    return resolveSettings(result.data, { read, absolutePath, resolvConf });
   } catch (error) {
     throw error instanceof ProblemError ? new UsageError(describe(error)) : error;
   }

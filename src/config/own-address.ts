@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { Endpoint } from '../net/endpoint.js';
-import type { ServiceUrl } from '../net/service-url.js';
+import type { ListenUrl } from '../net/service-url.js';
 
 function isLocal(address: Endpoint): boolean {
   if (address.isLoopback) return true;
@@ -9,7 +9,7 @@ function isLocal(address: Endpoint): boolean {
   return interfaces.some((entry) => Endpoint.parse(entry.address, 0).sameAddress(address));
 }
 
-function sharesProtocol(a: ServiceUrl, b: ServiceUrl): boolean {
+function sharesProtocol(a: ListenUrl, b: ListenUrl): boolean {
   return a.scheme === 'dns' || b.scheme === 'dns' || (a.scheme === 'udp') === (b.scheme === 'udp');
 }
 
@@ -23,7 +23,7 @@ function samePlace(a: Endpoint, b: Endpoint): boolean {
 }
 
 /** Where a query for `host` goes, as far as that is known without a lookup. */
-function destinations({ host, port }: ServiceUrl): Endpoint[] {
+function destinations({ host, port }: ListenUrl): Endpoint[] {
   const loopback = [Endpoint.parse('127.0.0.1', port), Endpoint.parse('::1', port)];
   if (isIP(host) === 0) return isLocalhost(host) ? loopback : [];
   const written = Endpoint.parse(host, port);
@@ -32,7 +32,7 @@ function destinations({ host, port }: ServiceUrl): Endpoint[] {
 }
 
 /** The listener of ours that a query sent to `target` would reach, if any. */
-export function ownListener(target: ServiceUrl, listeners: readonly ServiceUrl[]): ServiceUrl | undefined {
+export function ownListener(target: ListenUrl, listeners: readonly ListenUrl[]): ListenUrl | undefined {
   return listeners.find((listener) => {
     if (listener.port !== target.port || !sharesProtocol(listener, target)) return false;
     const bound = Endpoint.parse(listener.host, listener.port);
@@ -44,14 +44,14 @@ export function ownListener(target: ServiceUrl, listeners: readonly ServiceUrl[]
 }
 
 /** Whether two listeners would compete for one address and port. */
-export function overlap(a: ServiceUrl, b: ServiceUrl): boolean {
+export function overlap(a: ListenUrl, b: ListenUrl): boolean {
   if (a.port !== b.port || a.port === 0 || !sharesProtocol(a, b)) return false;
   const [first, second] = [Endpoint.parse(a.host, a.port), Endpoint.parse(b.host, b.port)];
   return first.isIpv4 === second.isIpv4 && (first.isWildcard || second.isWildcard || samePlace(first, second));
 }
 
 /** `[::]` takes IPv4 too, unless another listener has an IPv4 address on the same port. */
-export function isDualStack(listener: ServiceUrl, listeners: readonly ServiceUrl[]): boolean {
+export function isDualStack(listener: ListenUrl, listeners: readonly ListenUrl[]): boolean {
   const { isIpv4, isWildcard } = Endpoint.parse(listener.host, listener.port);
   const hasIpv4Twin = listeners.some(
     (other) =>

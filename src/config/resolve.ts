@@ -1,30 +1,42 @@
 /** Turns checked settings into a Config: reads the files that they name, and checks keys against each other. */
 import { isIP } from 'node:net';
-import { isEncrypted, isHostName, parseServiceUrl, type ServiceUrl } from '../net/service-url.js';
-import type { Config, RouteConfig, UpstreamConfig } from './config.js';
-import { readAuthorities, readKeyPair, readSecrets, type FileReader } from './credentials.js';
+import { isEncrypted, isHostName, parseServiceUrl, type ListenUrl, type ServiceUrl } from '../net/service-url.js';
+import type { CacheSettings, Config, RouteConfig, UpstreamConfig } from './config.js';
+import { readAuthorities, readKeyPair, readSecrets, readToken, type FileReader } from './credentials.js';
 import { overlap, ownListener } from './own-address.js';
 import { ProblemError, type KeyPath } from './problem.js';
 import { nameServersIn } from './resolv-conf.js';
-import type { Settings, UpstreamSettings } from './schema.js';
+import type { RouteSettings, Settings, UpstreamSettings } from './schema.js';
+import { zoneText } from './zone.js';
 
 export interface Files extends FileReader {
   readonly resolvConf: string;
+  /** Where the file is that the key at `path` names. */
+  absolutePath(path: KeyPath, file: string): string;
 }
 
 export function resolveSettings(settings: Settings, files: Files): Config {
-  const { tls, upstreams, routes, mode, selection, cookies, ...rest } = settings;
+  const { tls, upstreams, routes, mode, selection, cookies, control, dnstap, ...rest } = settings;
   checkListeners(settings);
   const resolveAll = (list: UpstreamSettings[], path: KeyPath): UpstreamConfig[] =>
     list.map((upstream, i) => resolveUpstream(upstream, [...path, 'upstreams', i], settings.listen, files));
 
   const defaults = upstreams ? resolveAll(upstreams, []) : systemUpstreams(settings.listen, files);
-  const defaultRoute: RouteConfig = { zones: [], upstreams: defaults, mode, selection };
+  const defaultRoute: RouteConfig = {
+    name: 'default',
+    zones: [],
+    upstreams: defaults,
+    mode,
+    selection,
+    cache: cacheOf(settings.cache, {}, []),
+  };
   const resolvedRoutes = routes.map((route, i) => ({
+    name: route.name ?? zoneText(route.zones[0]!),
     zones: route.zones,
     upstreams: route.upstreams ? resolveAll(route.upstreams, ['routes', i]) : defaults,
     mode: route.mode ?? mode,
     selection: route.selection ?? selection,
+    cache: cacheOf(settings.cache, route.cache, ['routes', i]),
   }));
   checkZones(resolvedRoutes);
   const byName = [defaultRoute, ...resolvedRoutes].some((route) =>
@@ -37,7 +49,33 @@ export function resolveSettings(settings: Settings, files: Files): Config {
     routes: resolvedRoutes,
     bootstrap: byName ? lookupServers(settings, files) : [],
     cookies: { enabled: cookies.enabled, secrets: cookies.secretFile ? readSecrets(cookies.secretFile, files) : [] },
+    control: control.tokenFile === undefined ? {} : { token: readToken(control.tokenFile, files) },
+    dnstap:
+      dnstap.output && dnstap.output.kind !== 'tcp'
+        ? { output: { ...dnstap.output, path: files.absolutePath(['dnstap', 'output'], dnstap.output.path) } }
+        : dnstap,
   };
+}
+
+/** Where a route's bound on TTLs crosses an inherited one, the route's wins. */
+function cacheOf(inherited: CacheSettings, own: RouteSettings['cache'] = {}, path: KeyPath): CacheSettings {
+  const given = Object.entries<unknown>(own).filter(([, value]) => value !== undefined);
+  const { enabled, minTtl, maxTtl, maxNegativeTtl, failureTtl, prefetch, stale, rotate } = inherited;
+  const cache = {
+    enabled,
+    minTtl,
+    maxTtl,
+    maxNegativeTtl,
+    failureTtl,
+    prefetch,
+    stale,
+    rotate,
+    ...Object.fromEntries(given),
+  };
+  if (cache.minTtl <= cache.maxTtl) return cache;
+  if (own.minTtl === undefined && own.maxTtl !== undefined) return { ...cache, minTtl: cache.maxTtl };
+  if (own.minTtl !== undefined && own.maxTtl === undefined) return { ...cache, maxTtl: cache.minTtl };
+  throw new ProblemError([...path, 'cache', 'minTtl'], `must not be above maxTtl, which is ${cache.maxTtl / 1000}s`);
 }
 
 function checkListeners({ listen, admin, tls, workers }: Settings): void {
@@ -66,7 +104,7 @@ function checkZones(routes: readonly RouteConfig[]): void {
   });
 }
 
-function refuseLoop(url: ServiceUrl, path: KeyPath, listen: readonly ServiceUrl[]): void {
+function refuseLoop(url: ServiceUrl, path: KeyPath, listen: readonly ListenUrl[]): void {
   const listener = ownListener(url, listen);
   if (listener)
     throw new ProblemError(
@@ -78,10 +116,10 @@ function refuseLoop(url: ServiceUrl, path: KeyPath, listen: readonly ServiceUrl[
 function resolveUpstream(
   upstream: UpstreamSettings,
   path: KeyPath,
-  listen: readonly ServiceUrl[],
+  listen: readonly ListenUrl[],
   files: Files,
 ): UpstreamConfig {
-  const { url, ca, serverName, proxyProtocol } = upstream;
+  const { url, ca, serverName, source, proxyProtocol } = upstream;
   refuseLoop(url, path, listen);
   for (const key of ['ca', 'serverName', 'cert', 'key'] as const) {
     if (upstream[key] !== undefined && !isEncrypted(url.scheme)) {
@@ -91,6 +129,9 @@ function resolveUpstream(
   if (serverName !== undefined && !isHostName(serverName) && isIP(serverName) === 0) {
     throw new ProblemError([...path, 'serverName'], `must be a host name, not ${JSON.stringify(serverName)}`);
   }
+  if (source !== undefined && isIP(url.host) !== 0 && isIP(url.host) !== isIP(source)) {
+    throw new ProblemError([...path, 'source'], `must be an IPv${isIP(url.host)} address, as ${url.text} is`);
+  }
   if (proxyProtocol && url.scheme === 'https')
     throw new ProblemError([...path, 'proxyProtocol'], 'is not available for https:// upstreams');
   return {
@@ -98,6 +139,7 @@ function resolveUpstream(
     ca: ca === undefined ? undefined : readAuthorities(ca, [...path, 'ca'], files),
     serverName,
     identity: readKeyPair(upstream, path, files),
+    source,
     proxyProtocol,
   };
 }
@@ -112,7 +154,7 @@ function systemServers(path: KeyPath, files: Files): ServiceUrl[] {
   }
 }
 
-function systemUpstreams(listen: readonly ServiceUrl[], files: Files): UpstreamConfig[] {
+function systemUpstreams(listen: readonly ListenUrl[], files: Files): UpstreamConfig[] {
   const all = systemServers(['upstreams'], files);
   const others = all.filter((url) => !ownListener(url, listen));
   if (others.length > 0) return others.map((url) => ({ url, proxyProtocol: false }));

@@ -1,6 +1,7 @@
 /** Every key of the configuration, with its default. Durations come out in milliseconds, and sizes in bytes. */
 import { z } from 'zod';
 import { UsageError } from '../errors.js';
+import { parseDnstapOutput } from './dnstap-output.js';
 import { parseZone } from './zone.js';
 import {
   adminAddress,
@@ -10,6 +11,8 @@ import {
   duration,
   flag,
   integer,
+  ipAddress,
+  listenUrl,
   listOf,
   oneOf,
   parsed,
@@ -44,6 +47,7 @@ const upstreamObject = z.strictObject({
   serverName: z.string({ error: 'must be a host name' }).min(1, 'must be a host name').optional(),
   cert: file.optional(),
   key: file.optional(),
+  source: ipAddress.optional(),
   proxyProtocol: flag.prefault(false),
 });
 
@@ -52,11 +56,27 @@ const upstream = z.preprocess(
   upstreamObject,
 );
 
+/** What a route may set for itself. */
+const cachePolicy = {
+  enabled: flag,
+  minTtl: duration('0s', '1d'),
+  maxTtl: duration('1s', '7d'),
+  maxNegativeTtl: duration('0s', '1d'),
+  prefetch: flag,
+  stale: duration('0s', '7d'),
+  rotate: flag,
+};
+
 const route = z.strictObject({
+  name: z.coerce
+    .string()
+    .regex(/^[\w .:/@+-]{1,64}$/, 'must be 1 to 64 letters, digits, spaces or ._-:/@+')
+    .optional(),
   zones: listOf(z.string({ error: 'must be a domain name' }).transform(parsed(parseZone)), 1),
   upstreams: listOf(upstream, 1).optional(),
   mode: mode.optional(),
   selection: selection.optional(),
+  cache: z.strictObject(cachePolicy).partial().optional(),
 });
 
 const ladder = z
@@ -72,7 +92,7 @@ const ladder = z
   );
 
 export const schema = z.strictObject({
-  listen: listOf(localUrl, 1).prefault('127.0.0.1:1053'),
+  listen: listOf(listenUrl, 1).prefault('127.0.0.1:1053'),
   tls: z.strictObject({ cert: file.optional(), key: file.optional() }).prefault({}),
   admin: adminAddress.prefault('127.0.0.1:9153'),
   mode: mode.prefault('relay'),
@@ -102,13 +122,15 @@ export const schema = z.strictObject({
   cookies: z.strictObject({ enabled: flag.prefault(true), secretFile: file.optional() }).prefault({}),
   cache: z
     .strictObject({
-      enabled: flag.prefault(true),
+      enabled: cachePolicy.enabled.prefault(true),
       size: byteSize('1MiB', '2GiB').prefault('64MiB'),
-      maxTtl: duration('1s', '7d').prefault('1d'),
-      maxNegativeTtl: duration('0s', '1d').prefault('1h'),
+      minTtl: cachePolicy.minTtl.prefault('0s'),
+      maxTtl: cachePolicy.maxTtl.prefault('1d'),
+      maxNegativeTtl: cachePolicy.maxNegativeTtl.prefault('1h'),
       failureTtl: duration('1s', '5m').prefault('2s'),
-      prefetch: flag.prefault(true),
-      stale: duration('0s', '7d').prefault('1d'),
+      prefetch: cachePolicy.prefetch.prefault(true),
+      stale: cachePolicy.stale.prefault('1d'),
+      rotate: cachePolicy.rotate.prefault(true),
     })
     .prefault({}),
   access: z
@@ -144,6 +166,8 @@ export const schema = z.strictObject({
     .prefault({}),
   workers: workerCount.prefault(1),
   udpIo: oneOf('auto', 'batch', 'portable').prefault('auto'),
+  control: z.strictObject({ tokenFile: file.optional() }).prefault({}),
+  dnstap: z.strictObject({ output: file.transform(parsed(parseDnstapOutput)).optional() }).prefault({}),
   log: z
     .strictObject({
       level: oneOf('debug', 'info', 'warn', 'error', 'silent').prefault('info'),
@@ -157,4 +181,5 @@ export const schema = z.strictObject({
 export type ConfigInput = z.input<typeof schema>;
 /** Checked, with defaults, but before any file that it names is read. */
 export type Settings = z.output<typeof schema>;
+export type RouteSettings = z.output<typeof route>;
 export type UpstreamSettings = z.output<typeof upstreamObject>;

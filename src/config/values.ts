@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { UsageError } from '../errors.js';
 import { parseCidr } from '../net/address-set.js';
-import { parseServiceUrl, type ServiceUrl } from '../net/service-url.js';
+import { parseListenUrl, parseServiceUrl, type ListenUrl } from '../net/service-url.js';
 import { isLocalhost } from './own-address.js';
 
 /** Like `transform`, for a function that refuses a value by throwing a UsageError. */
@@ -114,12 +114,17 @@ export const cidr = scalar('an address or a range such as 192.0.2.0/24', (text) 
   parseCidr(text) ? text : undefined,
 );
 
-export const serviceUrl = z
-  .string({ error: 'must be an address such as 192.0.2.1:53' })
-  .transform(parsed(parseServiceUrl));
+const addressText = z.string({ error: 'must be an address such as 192.0.2.1:53' });
+export const serviceUrl = addressText.transform(parsed(parseServiceUrl));
+export const listenUrl = addressText.transform(parsed((text) => byAddress(parseListenUrl(text))));
+
+export const ipAddress = scalar('an IP address without a port', (text) => {
+  const bare = text.replace(/^\[(.*)\]$/, '$1');
+  return isIP(bare) === 0 ? undefined : bare;
+});
 
 /** For where a host name will not do. `localhost` is common enough to be taken at its word. */
-export function byAddress(url: ServiceUrl): ServiceUrl {
+export function byAddress<Url extends ListenUrl>(url: Url): Url {
   if (isLocalhost(url.host)) return { ...url, host: '127.0.0.1' };
   if (isIP(url.host) === 0) throw new UsageError(`${JSON.stringify(url.text)} must be an IP address, not a host name`);
   return url;

@@ -2,6 +2,12 @@ import { domainToASCII } from 'node:url';
 import { UsageError } from '../errors.js';
 import { canonicalName, nameToWire } from '../names/index.js';
 import { parseCidr } from '../net/address-set.js';
+import { nameText } from '../wire/name-text.js';
+
+/** Without the final dot, but for the root. */
+export function zoneText(zone: readonly number[]): string {
+  return nameText(Uint8Array.from(zone), 0).slice(0, -1) || '.';
+}
 
 /** A zone's name in wire form, in lower case. It takes the escapes of RFC 1035 §5.1, and international names. */
 export function parseZone(written: string): number[] {

@@ -4,7 +4,7 @@ import { codeOf } from '../errors.js';
 import { bindError } from '../net/bind-error.js';
 import type { DatagramIo, ListenOptions } from '../net/datagram.js';
 import { Endpoint } from '../net/endpoint.js';
-import type { ServiceUrl, TransportName } from '../net/service-url.js';
+import type { ListenUrl, TransportName } from '../net/service-url.js';
 import { ConnectionTable } from './connections.js';
 import type { Ingress, Listener } from './origin.js';
 import { StreamSession } from './stream.js';
@@ -37,7 +37,7 @@ export class Listeners {
   }
 
   /** Throws a RunError that says what to do. */
-  async open(urls: readonly ServiceUrl[], keyPair: KeyPair | undefined): Promise<void> {
+  async open(urls: readonly ListenUrl[], keyPair: KeyPair | undefined): Promise<void> {
     for (const url of urls) {
       const options = { dualStack: isDualStack(url, urls), shared: this.shared };
       try {
@@ -63,14 +63,14 @@ export class Listeners {
     await Promise.all(this.listeners.map((listener) => listener.close()));
   }
 
-  private async openOne(url: ServiceUrl, options: ListenOptions, keyPair: KeyPair | undefined): Promise<void> {
+  private async openOne(url: ListenUrl, options: ListenOptions, keyPair: KeyPair | undefined): Promise<void> {
     const address = Endpoint.parse(url.host, url.port);
     if (url.scheme === 'udp') return this.add('udp', await UdpListener.open(this.ingress, this.io, address, options));
 
     const protocol = await this.protocolFor(url, keyPair);
     for (let tries = 1; ; tries++) {
       const tcp = await new TcpListener(this.ingress, this.connections, protocol).listen(address, options);
-      if (url.scheme !== 'dns') return this.add(url.scheme, tcp);
+      if (url.scheme !== 'dns') return this.add(url.scheme === 'http' ? 'https' : url.scheme, tcp);
       try {
         this.add('udp', await UdpListener.open(this.ingress, this.io, tcp.address, options));
         return this.add('tcp', tcp);
@@ -86,7 +86,7 @@ export class Listeners {
     this.bound.push({ transport, host: listener.address.host, port: listener.address.port });
   }
 
-  private async protocolFor({ scheme, path }: ServiceUrl, keyPair: KeyPair | undefined): Promise<Protocol> {
+  private async protocolFor({ scheme, path }: ListenUrl, keyPair: KeyPair | undefined): Promise<Protocol> {
     const { ingress } = this;
     if (scheme !== 'tls' && scheme !== 'https') {
       return (connection, socket, parties) => {

@@ -17,10 +17,15 @@ export interface ServiceUrl {
   readonly path: string;
 }
 
-const DEFAULT_PORTS = { dns: 53, udp: 53, tcp: 53, tls: 853, https: 443 };
+/** Only a listener may take DoH in clear text, from a proxy in front of it that ends TLS. */
+export interface ListenUrl extends Omit<ServiceUrl, 'scheme'> {
+  readonly scheme: ServiceUrl['scheme'] | 'http';
+}
+
+const DEFAULT_PORTS = { dns: 53, udp: 53, tcp: 53, tls: 853, https: 443, http: 80 };
 const HOST_NAME = /^(?=.{1,254}$)(?:[a-z0-9_-]{1,63}\.)*(?!\d+\.?$)[a-z0-9_-]{1,63}\.?$/i;
 
-export function isEncrypted(transport: ServiceUrl['scheme']): boolean {
+export function isEncrypted(transport: ListenUrl['scheme']): boolean {
   return transport === 'tls' || transport === 'https';
 }
 
@@ -30,14 +35,21 @@ export function isHostName(text: string): boolean {
 
 /** Throws a UsageError that says what is wrong with `written`. A bare `:53` stands for every IPv4 address. */
 export function parseServiceUrl(written: string): ServiceUrl {
+  const { scheme, ...url } = parseListenUrl(written);
+  if (scheme === 'http') throw mistake(url.text, 'is DoH in clear text, which is only for listeners. Use https://');
+  return { ...url, scheme };
+}
+
+export function parseListenUrl(written: string): ListenUrl {
   const text = written.trim();
   const [, prefix = 'dns', authority = '', path = ''] = /^(?:([a-z0-9+.-]+):\/\/)?([^/]*)(.*)$/is.exec(text)!;
   const scheme = prefix.toLowerCase();
   if (!Object.hasOwn(DEFAULT_PORTS, scheme)) {
     throw mistake(text, `has the unknown scheme ${prefix}://. Use udp://, tcp://, tls://, https:// or none`);
   }
-  const known = scheme as ServiceUrl['scheme'];
-  if (known !== 'https' && path !== '' && path !== '/') throw mistake(text, 'has a path, which only https:// takes');
+  const known = scheme as ListenUrl['scheme'];
+  if (!known.startsWith('http') && path !== '' && path !== '/')
+    throw mistake(text, 'has a path, which only https:// takes');
   // The URI template of RFC 8484 §3 is how providers publish their address.
   const httpPath = path.replace('{?dns}', '') || '/dns-query';
   if (/[^\x21-\x7e]/.test(httpPath)) throw mistake(text, 'has a space or a special character in its path');

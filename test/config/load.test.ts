@@ -59,7 +59,7 @@ describe('a file as people save it', () => {
 
   test('may use anchors and merges', () => {
     const { routes } = load('routes:\n  - &first { zones: a, upstreams: 192.0.2.1 }\n  - { <<: *first, zones: b }');
-    expect(routes[1]).toEqual({ ...routes[0], zones: [[...name('b')]] });
+    expect(routes[1]).toEqual({ ...routes[0], name: 'b', zones: [[...name('b')]] });
   });
 });
 
