@@ -36,3 +36,31 @@ export function sameName(a: Uint8Array, aStart: number, b: Uint8Array, bStart: n
   }
   return true;
 }
+
+/** The first label at or behind `start` that is no pointer. */
+export function firstLabel(bytes: Uint8Array, start: number): number {
+  let at = start;
+  while (bytes[at]! >= POINTER) at = pointerTarget(bytes, at);
+  return at;
+}
+
+/** The root's empty label does not count. */
+export function labelCount(bytes: Uint8Array, start: number): number {
+  let count = 0;
+  for (let at = firstLabel(bytes, start); bytes[at] !== 0; at = firstLabel(bytes, at + bytes[at]! + 1)) count++;
+  return count;
+}
+
+/** Compares two names of one message, compressed or not, in any letter case. */
+export function equalNames(bytes: Uint8Array, first: number, second: number): boolean {
+  let a = firstLabel(bytes, first);
+  let b = firstLabel(bytes, second);
+  while (a !== b) {
+    const size = bytes[a]! + 1;
+    if (!sameName(bytes, a, bytes, b, size)) return false;
+    if (size === 1) break;
+    a = firstLabel(bytes, a + size);
+    b = firstLabel(bytes, b + size);
+  }
+  return true;
+}

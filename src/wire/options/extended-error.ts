@@ -27,13 +27,27 @@ export function extendedErrorsOf(message: Message): Uint8Array {
   const { bytes, optEnd } = message;
   let kept = NO_BYTES;
   for (let at = message.optionsStart; optionFits(bytes, at, optEnd); at = optionEnd(bytes, at)) {
-    if (readU16(bytes, at) !== OptionCode.extended_error || optionLength(bytes, at) < INFO_CODE_SIZE) continue;
+    if (!isExtendedError(bytes, at)) continue;
     let option = bytes.subarray(at, optionEnd(bytes, at));
     if (kept.length + option.length > MAX_KEPT) option = extendedError(readU16(bytes, at + OPTION_HEADER_SIZE));
     if (kept.length + option.length > MAX_KEPT) break;
     kept = joinOptions(kept, option);
   }
   return kept;
+}
+
+export function hasExtendedError(
+  { bytes, optionsStart, optEnd }: Message,
+  test: (infoCode: number) => boolean,
+): boolean {
+  for (let at = optionsStart; optionFits(bytes, at, optEnd); at = optionEnd(bytes, at)) {
+    if (isExtendedError(bytes, at) && test(readU16(bytes, at + OPTION_HEADER_SIZE))) return true;
+  }
+  return false;
+}
+
+function isExtendedError(bytes: Uint8Array, option: number): boolean {
+  return readU16(bytes, option) === OptionCode.extended_error && optionLength(bytes, option) >= INFO_CODE_SIZE;
 }
 
 /** `errors` without their text, and only as many as fit in `room` bytes. */
