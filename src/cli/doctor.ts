@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Question } from '../client/query.js';
+import type { NameAndType } from '../client/query.js';
 import { UsageError } from '../errors.js';
 import { parseServiceUrl } from '../net/service-url.js';
 import { paintFor } from '../terminal.js';
@@ -49,7 +49,7 @@ async function doctor(address: string, { ca, serverName, json, ...asked }: Docto
   const { stdout, stderr } = process;
 
   const url = parseServiceUrl(address);
-  const question: Question = {
+  const question: NameAndType = {
     name: await parseName(asked.name ?? '.'),
     type: parseType(asked.type ?? (asked.name === undefined ? 'DNSKEY' : 'A'), typeName),
   };

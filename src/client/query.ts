@@ -7,7 +7,7 @@ import { EDNS_FLAGS_AT, OPT_SIZE, VERSION_AT, writeOpt } from '../wire/opt.js';
 import { CLASS_IN, QUESTION_FIELDS_SIZE } from '../wire/record.js';
 import { walk } from '../wire/walk.js';
 
-export interface Question {
+export interface NameAndType {
   /** In wire form. */
   readonly name: Uint8Array;
   readonly type: number;
@@ -29,7 +29,7 @@ export interface QueryForm {
   readonly edns?: Edns;
 }
 
-export function encodeQuery(question: Question, form: QueryForm): Message {
+export function encodeQuery(question: NameAndType, form: QueryForm): Message {
   const { flags = RD, type = question.type, headerOnly = false, edns } = form;
   const header = new Uint8Array(HEADER_SIZE);
   writeU16(header, ID_AT, randomInt(0x10000));

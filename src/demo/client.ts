@@ -16,7 +16,7 @@ export interface Exchange {
   readonly reply: Message | undefined;
 }
 
-export interface Question {
+export interface DemoQuery {
   /** It may hold binary labels. */
   readonly name: string;
   readonly type: keyof typeof TYPES;
@@ -31,7 +31,7 @@ const TYPES = { ...Type, PTR: 12 };
 const TIMEOUT_MS = 5000;
 
 /** Sends one query, once. A failure is an exchange without a reply. */
-export async function ask(server: Endpoint, question: Question): Promise<Exchange> {
+export async function ask(server: Endpoint, question: DemoQuery): Promise<Exchange> {
   const { name, type, size, option = NO_BYTES, transport = 'udp' } = question;
   const edns = size === undefined ? undefined : { size, options: [option] };
   const query = encodeQuery({ name: nameToWire(name), type: TYPES[type] }, { edns });

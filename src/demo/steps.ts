@@ -2,7 +2,7 @@
 import { Rcode } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { encodeOption } from '../wire/opt.js';
-import type { Exchange, Question } from './client.js';
+import type { Exchange, DemoQuery } from './client.js';
 
 export interface Selector {
   /** Without the prefix. */
@@ -13,8 +13,8 @@ export interface Selector {
 export interface Step {
   readonly claim: string;
   /** Asked first, and not shown. */
-  readonly prelude?: readonly Question[];
-  readonly question: Question;
+  readonly prelude?: readonly DemoQuery[];
+  readonly question: DemoQuery;
   /** Each of these must move. */
   readonly metrics: readonly Selector[];
   holds(client: Exchange, resolver: readonly Exchange[]): boolean;
@@ -23,7 +23,7 @@ export interface Step {
 /** From the range for local use (RFC 6891 §9). */
 export const UNKNOWN_OPTION = encodeOption(65001, Buffer.from('c0ffee', 'hex'));
 
-const large = (name: string): Question => ({ name: `2000.${name}`, type: 'TXT', size: 1232, transport: 'tcp' });
+const large = (name: string): DemoQuery => ({ name: `2000.${name}`, type: 'TXT', size: 1232, transport: 'tcp' });
 
 function sameButForId(a: Message | undefined, b: Message | undefined): boolean {
   return a !== undefined && b !== undefined && Buffer.compare(a.bytes.subarray(2), b.bytes.subarray(2)) === 0;

@@ -5,7 +5,7 @@ import type { Endpoint } from '../net/endpoint.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { OptionCode, encodeOption } from '../wire/opt.js';
 import { CLIENT_COOKIE_SIZE } from '../wire/options/cookie.js';
-import { ask, type Question } from './client.js';
+import { ask, type DemoQuery } from './client.js';
 import { UNKNOWN_OPTION } from './steps.js';
 
 const MEAN_GAP_MS = 20;
@@ -25,16 +25,16 @@ const pick = <T>(choices: readonly T[]): T => choices[randomInt(choices.length)]
 /** A label that no cache has seen. */
 const fresh = (): string => randomBytes(3).toString('hex');
 
-function address(name: string): Question {
+function address(name: string): DemoQuery {
   return { name, type: pick(['A', 'AAAA']), size: pick([undefined, 512, 1232, 1232, 4096]), option: pick(OPTIONS) };
 }
 
-function sized(least: number, most: number, zone: string, size: number): Question {
+function sized(least: number, most: number, zone: string, size: number): DemoQuery {
   return { name: `${randomInt(least, most)}.${zone}`, type: 'TXT', size };
 }
 
 /** How often each kind of query comes in one round. */
-const MIX: readonly (readonly [number, () => Question])[] = [
+const MIX: readonly (readonly [number, () => DemoQuery])[] = [
   [19, () => address('www.example')],
   [24, () => address(`${pick(['www', 'mail', 'api', 'cdn', 'missing'])}.cached.example`)],
   [4, () => address(`${fresh()}.cached.example`)],

@@ -52,8 +52,8 @@ const badVersion: Expectation = (reply, baseline) =>
   rcodeIs(Rcode.BADVERS)(reply, baseline) || (readU16(reply.bytes, ANCOUNT_AT) > 0 && 'BADVERS comes with an answer');
 
 const noOpt: Expectation = ({ hasOpt }) => hasOpt && 'the reply has an OPT, and the query had none';
-const soundOpt: Expectation = ({ hasOpt, hasSoundOpt, ednsVersion }) => {
-  if (!hasSoundOpt) return hasOpt ? "the reply's OPT is malformed" : 'the reply has no OPT';
+const soundOpt: Expectation = ({ hasOpt, hasWellFormedOpt, ednsVersion }) => {
+  if (!hasWellFormedOpt) return hasOpt ? "the reply's OPT is malformed" : 'the reply has no OPT';
   return ednsVersion !== 0 && `the reply claims EDNS version ${ednsVersion}`;
 };
 
@@ -132,7 +132,7 @@ export const CHECKS: readonly Check[] = [
 
 /** With FORMERR, the OPT may be our own, echoed by a server that could not read it. */
 export function showsEdns({ reply }: Outcome): boolean {
-  return reply !== undefined && reply.hasSoundOpt && reply.rcode !== Rcode.FORMERR;
+  return reply !== undefined && reply.hasWellFormedOpt && reply.rcode !== Rcode.FORMERR;
 }
 
 export function judge(check: Check, { reply, failure }: Outcome, baseline: Baseline): Finding {

@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Question } from '../client/query.js';
+import type { NameAndType } from '../client/query.js';
 import type { UpstreamConfig } from '../config/config.js';
 import { holdsCertificate } from '../config/credentials.js';
 import { readText } from '../config/text-file.js';
@@ -30,7 +30,7 @@ export interface Options {
 }
 
 /** Throws a UsageError for a subject that makes no sense, and a RunError if its host name has no address. */
-export async function diagnose(subject: Subject, question: Question, options: Options = {}): Promise<Report> {
+export async function diagnose(subject: Subject, question: NameAndType, options: Options = {}): Promise<Report> {
   const { onProgress = () => undefined, patience = PATIENCE_MS } = options;
   const config = upstreamFor(subject);
   onProgress('finding the address');

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { overStream, overUdp, replyTo } from '../client/exchange.js';
-import { encodeQuery, type QueryForm, type Question } from '../client/query.js';
+import { encodeQuery, type QueryForm, type NameAndType } from '../client/query.js';
 import type { UpstreamConfig } from '../config/config.js';
 import { codeOf, messageOf } from '../errors.js';
 import { hostAndPort, type Endpoint } from '../net/endpoint.js';
@@ -33,7 +33,7 @@ export class Server {
   constructor(
     readonly config: UpstreamConfig,
     private readonly address: Endpoint,
-    private readonly question: Question,
+    private readonly question: NameAndType,
     /** How long one `ask` waits, in milliseconds. */
     private readonly patience: number,
   ) {

@@ -50,7 +50,7 @@ function judgeTruncation(trials: readonly Trial[]): Judgement {
   const oversize = trials.find((trial) => sizeOf(trial) > trial.advertised);
   if (oversize) return fault(`${sizeOf(oversize)} bytes came for an advertised ${oversize.advertised}`);
   const truncated = trials.filter(({ reply }) => reply?.truncated);
-  if (truncated.some(({ reply }) => !reply!.hasSoundOpt)) return fault('a truncated reply has no OPT');
+  if (truncated.some(({ reply }) => !reply!.hasWellFormedOpt)) return fault('a truncated reply has no OPT');
   if (truncated.length > 0) return ok('what does not fit gets TC and an OPT');
   return undetermined('no reply was truncated');
 }

@@ -1,5 +1,4 @@
 /** An upstream's reply, freed of everything that belongs to one transaction. */
-import type { Config } from '../config/config.js';
 import { NO_BYTES, readU16, readU32, writeU32 } from '../wire/bytes.js';
 import { AD, ANCOUNT_AT, ARCOUNT_AT, NSCOUNT_AT, RA, Rcode, isAnswer } from '../wire/header.js';
 import type { Failure } from '../wire/local-reply.js';
@@ -18,6 +17,7 @@ import {
 } from '../wire/record.js';
 import { withoutOpt } from '../wire/splice.js';
 import { readTtl } from '../wire/ttl.js';
+import type { Question } from './question.js';
 
 export interface Answer {
   /** All 12 bits. */
@@ -39,6 +39,11 @@ export interface Answer {
   readonly scope: number;
 }
 
+export interface AnswerReceiver {
+  /** Called exactly once, perhaps before the call that asked has returned. A failure is an answer too. */
+  onAnswer(answer: Answer): void;
+}
+
 export function failureAnswer({ rcode, errors }: Failure): Answer {
   return {
     rcode,
@@ -56,9 +61,10 @@ export function failureAnswer({ rcode, errors }: Failure): Answer {
 
 /**
  * Undefined if the reply cannot be spliced, or holds a record that no client could read.
- * `reply` has no fault, and its bytes are used up.
+ * `reply` has no fault, and its bytes are used up. `age` is the seconds that it has spent in an HTTP cache.
  */
-export function answerFrom(reply: Message, scope: number, limits: Config['cache']): Answer | undefined {
+export function answerFrom(reply: Message, question: Question, scope: number, age = 0): Answer | undefined {
+  const limits = question.partition.settings;
   const { rcode } = reply;
   const errors = extendedErrorsOf(reply);
   if (reply.questionEnd === 0) return failureAnswer({ rcode, errors });
@@ -92,6 +98,7 @@ export function answerFrom(reply: Message, scope: number, limits: Config['cache'
     } else if (index === required) {
       optionalStart = at;
     }
+    ttl = Math.max(0, ttl - age);
     writeU32(body, fields + TTL_AT, ttl);
     smallest = Math.min(smallest, ttl);
     at = end;

@@ -36,7 +36,7 @@ export class Dossier implements KnowledgeHost {
 
   constructor(
     readonly upstream: Upstream,
-    private readonly current: { readonly config: Config },
+    readonly current: { readonly config: Config },
   ) {
     const { metrics } = upstream;
     const { knowledge } = this;
@@ -63,7 +63,7 @@ export class Dossier implements KnowledgeHost {
   observe(reply: Message, datagram: boolean): void {
     if (datagram) this.knowledge.sawDatagram(reply.bytes.length);
     // With FORMERR, the OPT may be our own, echoed.
-    if (reply.hasSoundOpt && reply.rcode !== Rcode.FORMERR) this.knowledge.sawSoundOpt(this.upstream.clock.now);
+    if (reply.hasWellFormedOpt && reply.rcode !== Rcode.FORMERR) this.knowledge.sawSoundOpt(this.upstream.clock.now);
   }
 
   announce(lesson: Lesson, learned: boolean): void {

@@ -25,7 +25,12 @@ export function learnFrom(all: readonly PlannedAttempt[], winner: PlannedAttempt
   const cut = datagrams.find((attempt) => attempt.truncated && attempt.plan.edns && attempt.plan.size < size);
   if (cut && datagrams.some((attempt) => attempt.waiting && attempt.plan.edns && attempt.plan.size >= size)) {
     // Our own query, so that nothing of the client's is kept but the name and type.
-    dossier.witness = new Question(winner.query, 0, undefined, undefined);
+    dossier.witness = new Question(
+      winner.query,
+      { id: 0, settings: dossier.current.config.cache },
+      undefined,
+      undefined,
+    );
     knowledge.sawBlackHole(cut.plan.size, now);
   }
 }

@@ -9,19 +9,21 @@ import type { Upstream } from '../upstream/upstream.js';
 import { isAnswer } from '../wire/header.js';
 import { failureAnswer, type Answer } from './answer.js';
 import { Cache, type Entry } from './cache/cache.js';
+import type { CachePartition } from './cache/partition.js';
 import { Dossier } from './dossier.js';
-import { Flight, type FlightHost } from './flight.js';
+import { PendingQuery, type PendingQueryOwner } from './pending-query.js';
 import { Question } from './question.js';
 import { Recheck } from './recheck.js';
+import { resolve, type ResolutionHost } from './resolution.js';
 import { Responder, STALE } from './responder.js';
 import { subnetToSend } from './subnet.js';
 
-export class Forwarder implements FlightHost {
+export class Forwarder implements PendingQueryOwner, ResolutionHost {
   readonly cache: Cache;
   private responder: Responder;
   private readonly metrics: Metrics;
   private readonly dossiers = new WeakMap<Upstream, Dossier>();
-  private readonly flights = new ChainedTable<Flight>(8192);
+  private readonly pendingQueries = new ChainedTable<PendingQuery>(8192);
 
   /** `ownSecret` makes the cookies if the configuration has no secret. */
   constructor(
@@ -48,13 +50,13 @@ export class Forwarder implements FlightHost {
     return dossier;
   }
 
-  /** `request` has passed the gate. `realm` stands for the route's set of upstreams. */
-  handle(request: Request, pool: Pool, realm: number): void {
+  /** `request` has passed the gate. */
+  handle(request: Request, pool: Pool, partition: CachePartition): void {
     const { query, origin } = request;
     if (query.questionCount === 0) return this.responder.respondWithCookie(request);
     const { clientSubnet } = this.config;
     const subnet = clientSubnet.enabled ? subnetToSend(query, origin.client, clientSubnet) : undefined;
-    const question = new Question(query, realm, subnet, pool.revealsClient ? origin.client : undefined);
+    const question = new Question(query, partition, subnet, pool.revealsClient ? origin.client : undefined);
 
     const entry = this.cache.find(question, this.context.clock.now);
     if (entry === undefined || entry.stale) return this.miss(request, question, pool, entry);
@@ -64,10 +66,10 @@ export class Forwarder implements FlightHost {
     if (entry.wantsRefresh) this.refresh(request, question, pool);
   }
 
-  land(flight: Flight, answer: Answer): void {
-    const { question, waiters } = flight;
+  complete(pending: PendingQuery, answer: Answer): void {
+    const { question, waiters } = pending;
     const { now } = this.context.clock;
-    this.flights.remove(flight);
+    this.pendingQueries.remove(pending);
     let standIn: Entry | undefined;
     if (isAnswer(answer.rcode)) this.cache.store(question, answer, now);
     else standIn = this.cache.storeFailure(question, answer, now);
@@ -78,56 +80,56 @@ export class Forwarder implements FlightHost {
     waiters.length = 0;
   }
 
-  onOverdue(flight: Flight): void {
-    const entry = this.cache.find(flight.question, this.context.clock.now);
-    if (entry) for (const request of flight.waiters.splice(0)) this.respondFrom(entry, request);
+  onOverdue(pending: PendingQuery): void {
+    const entry = this.cache.find(pending.question, this.context.clock.now);
+    if (entry) for (const request of pending.waiters.splice(0)) this.respondFrom(entry, request);
   }
 
   private miss(request: Request, question: Question, pool: Pool, stale: Entry | undefined): void {
     const hash = this.cache.hashOf(question);
-    const rival = this.flights.get(hash);
-    const flight = rival?.question.equals(question) ? rival : undefined;
-    if (stale && (stale.failedLately || flight?.overdue)) return this.respondFrom(stale, request);
+    const rival = this.pendingQueries.get(hash);
+    const pending = rival?.question.equals(question) ? rival : undefined;
+    if (stale && (stale.failedLately || pending?.overdue)) return this.respondFrom(stale, request);
     if (stale && !pool.healthy) {
       // The upstreams are known to fail, so nobody waits for them.
       this.respondFrom(stale, request);
       return this.refresh(request, question, pool);
     }
 
-    if ((!flight && !this.hasRoom) || !request.hold(pool.healthy)) {
+    if ((!pending && !this.hasRoom) || !request.hold(pool.healthy)) {
       if (stale) return this.respondFrom(stale, request);
       request.countOverload();
       pool.checkForLoops();
       return this.responder.respond(request, failureAnswer(OVERLOADED), 0);
     }
     this.metrics.cache.misses.inc();
-    request.observation?.onCache(flight ? 'merged' : 'miss');
-    if (flight) {
+    request.observation?.onCache(pending ? 'merged' : 'miss');
+    if (pending) {
       this.metrics.cache.merged.inc();
-      flight.waiters.push(request);
-      if (stale) flight.limitPatience();
+      pending.waiters.push(request);
+      if (stale) pending.startStaleTimer(this.context.clock.now);
       return;
     }
-    const started = new Flight(this, question, hash, pool, request, [request]);
-    this.flights.add(started);
-    if (stale) started.limitPatience();
-    started.begin();
+    const started = new PendingQuery(this, this.context.wheel, question, hash, [request]);
+    this.pendingQueries.add(started);
+    if (stale) started.startStaleTimer(this.context.clock.now);
+    resolve(this, question, pool, request, started);
   }
 
   /** Asks again in the background, after `request` was answered from the cache. */
   private refresh(request: Request, question: Question, pool: Pool): void {
     const hash = this.cache.hashOf(question);
-    if (this.flights.get(hash) || !this.hasRoom) return;
+    if (this.pendingQueries.get(hash) || !this.hasRoom) return;
     this.metrics.cache.prefetches.inc();
     question.detach();
-    const flight = new Flight(this, question, hash, pool, request, []);
-    this.flights.add(flight);
-    flight.begin();
+    const pending = new PendingQuery(this, this.context.wheel, question, hash, []);
+    this.pendingQueries.add(pending);
+    resolve(this, question, pool, request, pending);
   }
 
-  /** Flights that no client waits for hold no place among the queries in flight, so they are counted apart. */
+  /** Refreshes hold no place among the queries in flight, so they are counted apart. */
   private get hasRoom(): boolean {
-    return this.flights.size < this.config.limits.queries;
+    return this.pendingQueries.size < this.config.limits.queries;
   }
 
   private respondFrom(entry: Entry, request: Request): void {

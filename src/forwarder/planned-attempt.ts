@@ -58,7 +58,7 @@ export class PlannedAttempt extends Attempt<Upstream> {
     return {
       rcode: reply.rcode,
       truncated: reply.truncated,
-      opt: !reply.hasOpt ? 'none' : reply.hasSoundOpt ? 'sound' : 'broken',
+      opt: !reply.hasOpt ? 'none' : reply.hasWellFormedOpt ? 'sound' : 'broken',
       // Servers leave the cookie out of some errors, and a forged error gains an attacker little.
       cookieMissing: cookieMissing && this.upstream.hasStreams && isAnswer(reply.rcode),
       dnssecOk: this.question.dnssecOk,

@@ -6,6 +6,7 @@ import { OPT_SIZE, writeOpt } from '../wire/opt.js';
 import { sameSubnet, subnetOption } from '../wire/options/client-subnet.js';
 import { QUERY_BLOCK, paddingSize, writePadding } from '../wire/options/padding.js';
 import { walk } from '../wire/walk.js';
+import type { CachePartition } from './cache/partition.js';
 import type { Plan } from './plan.js';
 import type { SentSubnet } from './subnet.js';
 
@@ -19,8 +20,7 @@ export class Question {
   constructor(
     /** The query that it came in. Only its question section is read later. */
     public query: Message,
-    /** Stands for the route's set of upstreams. */
-    readonly realm: number,
+    readonly partition: CachePartition,
     readonly subnet: SentSubnet | undefined,
     /** Only if the upstream is told who asks. */
     readonly client: Endpoint | undefined,
@@ -33,8 +33,9 @@ export class Question {
   }
 
   equals(other: Question): boolean {
-    if (this.flags !== other.flags || this.realm !== other.realm || !this.query.asksSameAs(other.query)) return false;
-    // Within a realm, either both have a subnet or neither has, and likewise a client.
+    if (this.flags !== other.flags || this.partition.id !== other.partition.id || !this.query.asksSameAs(other.query))
+      return false;
+    // Within a partition, either both have a subnet or neither has, and likewise a client.
     return (
       (!this.subnet || sameSubnet(this.subnet, other.subnet!)) &&
       (!this.client || this.client.sameAddress(other.client!))

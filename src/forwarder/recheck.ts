@@ -28,7 +28,14 @@ export class Recheck extends Timer implements Requestor<Upstream> {
     const { dossier, lesson } = this;
     const { upstream, knowledge, ladder, witness } = dossier;
     const question =
-      lesson === 'black_hole' ? witness! : new Question(probeQuery(upstream.tag, 0), 0, undefined, undefined);
+      lesson === 'black_hole'
+        ? witness!
+        : new Question(
+            probeQuery(upstream.tag, 0),
+            { id: 0, settings: dossier.current.config.cache },
+            undefined,
+            undefined,
+          );
     const usual = knowledge.firstPlan(ladder, question.dnssecOk);
     const plan = {
       edns: usual.edns || lesson !== 'udp_blocked',
@@ -51,7 +58,7 @@ export class Recheck extends Timer implements Requestor<Upstream> {
     const { dossier, lesson } = this;
     this.abort();
     dossier.observe(reply, attempt.datagram);
-    const tookOptions = reply.hasSoundOpt && reply.rcode !== Rcode.FORMERR && reply.rcode !== Rcode.BADVERS;
+    const tookOptions = reply.hasWellFormedOpt && reply.rcode !== Rcode.FORMERR && reply.rcode !== Rcode.BADVERS;
     // If the witness's answer has shrunk, the evidence is gone. A hole that is still there will show itself again.
     if (lesson === 'black_hole' || (lesson === 'no_options' && tookOptions)) dossier.knowledge.forget(lesson);
   }

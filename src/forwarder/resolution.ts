@@ -12,7 +12,7 @@ import type { Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
 import { nameText } from '../wire/name-text.js';
 import { InfoCode } from '../wire/options/extended-error.js';
-import { answerFrom, failureAnswer, type Answer } from './answer.js';
+import { answerFrom, failureAnswer, type Answer, type AnswerReceiver } from './answer.js';
 import type { Dossier } from './dossier.js';
 import { learnFrom } from './evidence.js';
 import { afterReply, afterSilence, overTcp, type Plan, type Step } from './plan.js';
@@ -29,8 +29,18 @@ export interface ResolutionHost {
   dossierOf(upstream: Upstream): Dossier;
 }
 
-/** Gets the answer to one question. A failure is an answer too. */
-export abstract class Resolution extends Exchange<PlannedAttempt> {
+/** Gets the answer to one question. `request` is that of the first client who asked, and may be answered already. */
+export function resolve(
+  host: ResolutionHost,
+  question: Question,
+  pool: Pool,
+  request: Request,
+  receiver: AnswerReceiver,
+): void {
+  new Resolution(host, question, pool, request, receiver).begin();
+}
+
+class Resolution extends Exchange<PlannedAttempt> {
   /** What to answer if no other upstream does better. */
   private lastResort: Answer | undefined = undefined;
   /** The first upstream that answered SERVFAIL or REFUSED. */
@@ -41,11 +51,10 @@ export abstract class Resolution extends Exchange<PlannedAttempt> {
     readonly question: Question,
     pool: Pool,
     { origin, observation }: Request,
+    private readonly receiver: AnswerReceiver,
   ) {
     super(host.context, pool, origin, observation);
   }
-
-  protected abstract onAnswer(answer: Answer): void;
 
   begin(): void {
     const speaksEdns = (upstream: Upstream): boolean => !this.host.dossierOf(upstream).knowledge.has('no_edns');
@@ -106,7 +115,7 @@ export abstract class Resolution extends Exchange<PlannedAttempt> {
 
   private deliver(answer: Answer): void {
     this.lastResort = undefined;
-    this.onAnswer(answer);
+    this.receiver.onAnswer(answer);
   }
 
   /** Each upstream has its own place on the ladder. `earlier` are the attempts there, and the last got no reply. */
@@ -150,7 +159,7 @@ export abstract class Resolution extends Exchange<PlannedAttempt> {
 
   private use(attempt: PlannedAttempt, reply: Message): void {
     if (this.attempts.length > 1) learnFrom(this.attempts, attempt, reply);
-    const answer = answerFrom(reply, this.scopeOf(attempt, reply), this.host.config.cache);
+    const answer = answerFrom(reply, this.question, this.scopeOf(attempt, reply));
     if (answer === undefined) return this.moveOn(attempt, failureAnswer(UNUSABLE));
     const failed = answer.rcode === Rcode.SERVFAIL || answer.rcode === Rcode.REFUSED;
     // One more upstream may do better. If two agree, the fault lies with the name.

@@ -84,7 +84,7 @@ export function checkEdns(query: Message, understood = { cookies: true, clientSu
   if (!query.hasOpt) return query.questionCount === 0 ? NO_QUESTION : undefined;
   // The version comes first: a later one may lay out its options in another way.
   if (query.ednsVersion > 0) return BAD_VERSION;
-  if (!query.hasSoundOpt) return BAD_OPT;
+  if (!query.hasWellFormedOpt) return BAD_OPT;
 
   const cookie = understood.cookies ? query.findOption(OptionCode.cookie) : NO_OPTION;
   if (cookie !== NO_OPTION && !isCookieLength(optionLength(query.bytes, cookie))) return BAD_COOKIE;

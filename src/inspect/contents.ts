@@ -12,13 +12,13 @@ import { rdataText } from './rdata-text.js';
 export const RECORD_SECTIONS = ['answer', 'authority', 'additional'] as const;
 export type RecordSection = (typeof RECORD_SECTIONS)[number];
 
-export interface Question {
+export interface QuestionEntry {
   readonly name: string;
   readonly class: string;
   readonly type: string;
 }
 
-export interface ResourceRecord extends Question {
+export interface ResourceRecord extends QuestionEntry {
   readonly ttl: number;
   readonly data: string;
 }
@@ -44,7 +44,7 @@ export interface Contents extends Record<RecordSection, ResourceRecord[]> {
   readonly flags: string[];
   /** As the header gives them. */
   readonly counts: Record<'question' | RecordSection, number>;
-  readonly question: Question[];
+  readonly question: QuestionEntry[];
   /** Every OPT, of which a sound message has at most one. */
   readonly edns: Opt[];
   readonly trailingBytes: number;
@@ -82,7 +82,7 @@ export function contentsOf(message: Message): Contents {
   return contents;
 }
 
-function readQuestion(cursor: Cursor): Question {
+function readQuestion(cursor: Cursor): QuestionEntry {
   return { name: cursor.name(), type: typeName(cursor.u16()), class: className(cursor.u16()) };
 }
 

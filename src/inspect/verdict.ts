@@ -55,6 +55,6 @@ function onReply(reply: Message): Verdict[] {
   if (fault && isLabelFault(reply.fault)) return inBothModes('upstream', { ...refused(fault), action: 'SERVFAIL' });
   if (reply.truncated) return byMode('upstream', outcome('retry', 'TC is set, so it asks over TCP', 'RFC 7766 §4'));
   if (fault) return inBothModes('upstream', { ...refused(fault), action: 'ignore' });
-  if (!reply.hasOpt || reply.hasSoundOpt) return inBothModes('upstream', PASS);
+  if (!reply.hasOpt || reply.hasWellFormedOpt) return inBothModes('upstream', PASS);
   return byMode('upstream', outcome('retry', 'its EDNS is broken, so it asks without', 'RFC 6891 §6.2.2'));
 }

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
+import { CachePartitions } from '../forwarder/cache/partitions.js';
 import { Forwarder } from '../forwarder/forwarder.js';
-import { Realms } from '../forwarder/realms.js';
 import { RouteTable } from '../gate/routes.js';
 import { Listeners } from '../ingress/listeners.js';
 import { chooseIo } from '../net/choose-io.js';
@@ -35,7 +35,7 @@ export class Engine implements Service {
   private readonly fleet: Fleet;
   private readonly pipeline: Pipeline;
   private readonly listeners: Listeners;
-  private readonly realms: Realms;
+  private readonly partitions: CachePartitions;
   private readonly queryLog: QueryLog;
 
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
@@ -63,7 +63,7 @@ export class Engine implements Service {
     this.queryLog = new QueryLog(telemetry.log, telemetry.observers);
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);
-    this.realms = new Realms(this.forwarder.cache);
+    this.partitions = new CachePartitions(this.forwarder.cache);
     this.fleet = new Fleet({ io, wheel, telemetry, probeSecret: secrets.probe }, (upstream) =>
       this.forwarder.dossierOf(upstream),
     );
@@ -115,11 +115,12 @@ export class Engine implements Service {
   private buildRoutes(config: Config): RouteTable<Route> {
     const configs = [config.defaultRoute, ...config.routes];
     const pools = this.fleet.activate(configs);
-    const realms = this.realms.assign(configs, config.clientSubnet);
+    const partitions = this.partitions.assign(configs, config);
     const routes = configs.map((route, i) => {
       const pool = pools[i]!;
       const relay = new RelayHandler(pool, this.context, config);
-      const handler = route.mode === 'relay' ? relay : new ForwarderHandler(this.forwarder, pool, realms[i]!, config);
+      const handler =
+        route.mode === 'relay' ? relay : new ForwarderHandler(this.forwarder, pool, partitions[i]!, config);
       return new Route(route, pool, handler, relay);
     });
     const table = new RouteTable(routes[0]!);

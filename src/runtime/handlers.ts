@@ -1,5 +1,6 @@
 /** What a route does with a query that has passed the gate. A route's handlers are chosen when the configuration loads. */
 import type { Config, Mode, RouteConfig } from '../config/config.js';
+import type { CachePartition } from '../forwarder/cache/partition.js';
 import type { Forwarder } from '../forwarder/forwarder.js';
 import { checkEdns, isForwardable, type Refusal } from '../gate/verdict.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
@@ -61,8 +62,7 @@ export class ForwarderHandler implements Handler {
   constructor(
     private readonly forwarder: Forwarder,
     private readonly pool: Pool,
-    /** Stands for the set of upstreams in the cache's keys. */
-    private readonly realm: number,
+    private readonly partition: CachePartition,
     config: Config,
   ) {
     this.understood = { cookies: config.cookies.enabled, clientSubnet: config.clientSubnet.enabled };
@@ -73,6 +73,6 @@ export class ForwarderHandler implements Handler {
   }
 
   handle(request: Request): void {
-    this.forwarder.handle(request, this.pool, this.realm);
+    this.forwarder.handle(request, this.pool, this.partition);
   }
 }

@@ -36,7 +36,7 @@ export class Message {
   readonly flags: number;
   readonly questionCount: number;
 
-  /** The end of the first question, if that is sound. Its name starts right after the header and has no pointer. */
+  /** The end of the first question, if it is well formed. Its name follows the header and has no pointer. */
   questionEnd = 0;
   qtype = 0;
   /** Where the answer section starts. */
@@ -114,7 +114,7 @@ export class Message {
   }
 
   /** One OPT, owned by the root, in the additional section, and exactly filled by its options (RFC 6891 §6.1). */
-  get hasSoundOpt(): boolean {
+  get hasWellFormedOpt(): boolean {
     if (this.optCount !== 1 || this.optFields !== this.optStart + 1) return false;
     if (this.additionalStart === 0 || this.optStart < this.additionalStart) return false;
     let at = this.optionsStart;

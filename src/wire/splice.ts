@@ -8,7 +8,7 @@ import { QUESTION_FIELDS_SIZE, RDATA_AT, RDLENGTH_AT, Type, recordEnd } from './
 
 /**
  * The reply without its OPT and trailing bytes, or undefined if that cannot be had within the size of a message.
- * `reply` has no fault, one question, and a sound OPT if any. Its bytes may be reused for the result.
+ * `reply` has no fault, one question, and a well-formed OPT if any. Its bytes may be reused for the result.
  */
 export function withoutOpt(reply: Message): Uint8Array | undefined {
   const inPlace = !reply.hasStrayPointer && (!reply.hasOpt || reply.optEnd === reply.end);

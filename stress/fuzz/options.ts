@@ -26,7 +26,7 @@ export function fuzz(data: Buffer): void {
   const message = walk(query('example', { edns: { options: [data] }, trailing: option(OPTION.COOKIE, 'trailing') }));
   const { options, exact } = split(data);
   const withCode = (code: number): Buffer[] => options.filter((one) => one.readUInt16BE() === code);
-  assert.equal(message.hasSoundOpt, exact);
+  assert.equal(message.hasWellFormedOpt, exact);
   assert.deepEqual(
     message.optionCodes(),
     options.map((one) => one.readUInt16BE()),

@@ -29,7 +29,7 @@ export function fuzz(data: Buffer): void {
     [reading.recordsStart, reading.end, reading.opts.length],
   );
   assert.equal(message.advertisedSize, reading.opts[0]?.klass ?? 0);
-  if (message.questionCount === 1 && (!message.hasOpt || message.hasSoundOpt)) checkSplice(message, reading);
+  if (message.questionCount === 1 && (!message.hasOpt || message.hasWellFormedOpt)) checkSplice(message, reading);
 }
 
 function checkOwnReplies(message: Message): void {

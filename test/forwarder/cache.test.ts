@@ -13,14 +13,14 @@ import { query, question, record, reply, soa } from '../support/messages.js';
 const DAY = 86_400_000;
 const configOf = (cache = {}) =>
   loadConfig({ settings: { upstreams: '127.0.0.1', cache: { size: '1MiB', ...cache } } });
-const ask = (owner = 'www.example', fields = {}, realm = 1) =>
-  new Question(walk(query(owner, fields)), realm, undefined, undefined);
+const ask = (owner = 'www.example', fields = {}, id = 1) =>
+  new Question(walk(query(owner, fields)), { id, settings: configOf().cache }, undefined, undefined);
 
 function cacheWith(settings = {}) {
   const limits = configOf(settings).cache;
   const cache = new Cache(limits, new Metrics());
   const answerTo = ({ query }: Question, fields, scope = 0) =>
-    answerFrom(walk(reply(query.bytes, { edns: {}, ...fields })), scope, limits);
+    answerFrom(walk(reply(query.bytes, { edns: {}, ...fields })), { partition: { settings: limits } }, scope);
   return {
     cache,
     put: (asked: Question, fields = { answers: [address()] }, now = 0, scope = 0) =>
@@ -152,7 +152,7 @@ describe('a scope', () => {
     const edns = { options: [option(OPTION.SUBNET, [0, 1, prefix, 0, ...octets].map(Number))] };
     const asked = walk(query('www.example', { edns }));
     const subnet = subnetToSend(asked, Endpoint.parse('127.0.0.1', 0), configOf().clientSubnet);
-    return new Question(asked, 1, subnet, undefined);
+    return new Question(asked, { id: 1, settings: configOf().cache }, subnet, undefined);
   }
 
   test.each([

@@ -16,7 +16,7 @@ const origin = { transport: 'udp', client: Endpoint.parse('127.0.0.1', 0) };
 /** What a client with this OPT gets, when the upstream sent `received`. */
 function passOn(received: Buffer, edns): Buffer | undefined {
   const asked = walk(query('', { questions: [questionOf(received)], edns }));
-  const answer = answerFrom(walk(bytes(received)), 0, config.cache);
+  const answer = answerFrom(walk(bytes(received)), { partition: { settings: config.cache } }, 0);
   let sent;
   if (answer) responder.respond({ query: asked, origin, respond: (reply) => (sent = bytes(reply)) }, answer, 0);
   return sent;
@@ -82,8 +82,8 @@ test('any reply fits any client, with the same answer and authority records or w
 
 test('a damaged reply that the walk accepts still becomes a sound one', () => {
   const accepted = damagedMessage.filter((received) => {
-    const { fault, questionCount, hasOpt, hasSoundOpt } = walk(received);
-    return !fault && questionCount === 1 && (!hasOpt || hasSoundOpt);
+    const { fault, questionCount, hasOpt, hasWellFormedOpt } = walk(received);
+    return !fault && questionCount === 1 && (!hasOpt || hasWellFormedOpt);
   });
   const property = fc.property(accepted, clientOpt, (received, edns) => {
     const sent = passOn(received, edns);

@@ -40,7 +40,7 @@ test('it acts as a map that loses only the entries that it reports as evicted', 
         model.set(id, Buffer.alloc(size, `${step},`));
         valueOf(store, store.put(keyOf(id, hashes), size), size).set(model.get(id));
       } else if (kind === 'drop') {
-        store.removeWhere((realm) => realm === id % 3);
+        store.removeWhere((partition) => partition === id % 3);
         for (const other of model.keys()) if (other % 3 === id % 3) model.delete(other);
       } else if (!model.has(id)) {
         expect(find(id)).toBe(NONE);

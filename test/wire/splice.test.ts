@@ -73,8 +73,8 @@ test('whatever the walk accepts keeps its names, and is left without stray point
     return [question, answer, authority, additional].flat().map(({ name, data }) => [name, isDecoded(data) && data]);
   };
   const accepted = damagedMessage.filter((source) => {
-    const { fault, questionCount, hasOpt, hasSoundOpt } = walk(source);
-    return !fault && questionCount === 1 && hasOpt === hasSoundOpt;
+    const { fault, questionCount, hasOpt, hasWellFormedOpt } = walk(source);
+    return !fault && questionCount === 1 && hasOpt === hasWellFormedOpt;
   });
   const property = fc.property(accepted, (source) => {
     const stripped = strip(source);

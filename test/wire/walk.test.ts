@@ -58,7 +58,7 @@ describe('offsets', () => {
       const { id, rcode, questions, optCount, edns } = read(source);
       const walked = walk(source);
       expect(walked).toMatchObject({ id, rcode, optCount, end: source.length, fault: undefined });
-      expect(walked).toMatchObject({ hasStrayPointer: false, hasSoundOpt: optCount === 1 });
+      expect(walked).toMatchObject({ hasStrayPointer: false, hasWellFormedOpt: optCount === 1 });
       expect(walked).toMatchObject({ advertisedSize: edns?.size ?? 0, ednsVersion: edns?.version ?? 0 });
       expect(walked.dnssecOk).toBe(edns?.dnssecOk ?? false);
       expect(walked.optionCodes()).toEqual(edns?.options.map(({ code }) => code) ?? []);
@@ -115,7 +115,7 @@ describe('labels', () => {
   });
 
   test('a count of 0 is stepped over as 256 bits', () => {
-    expect(walk(query(bytes([0x41, 0], Buffer.alloc(32, 0xff), [0]), { edns: {} })).hasSoundOpt).toBe(true);
+    expect(walk(query(bytes([0x41, 0], Buffer.alloc(32, 0xff), [0]), { edns: {} })).hasWellFormedOpt).toBe(true);
   });
 
   test.each([0x40, 0x42, 0x7f, 0x80, 0xbf])('the label type %i is a fault', (first) => {
@@ -225,7 +225,7 @@ describe('the OPT', () => {
     ['ends in half an option header', query('a', { edns: { options: [option(3), hex('00')] } })],
     ['is cut short', query('a', { edns: {} }).subarray(0, -1)],
   ])('is seen but not sound when it %s', (_, source) => {
-    expect(walk(source)).toMatchObject({ hasOpt: true, hasSoundOpt: false });
+    expect(walk(source)).toMatchObject({ hasOpt: true, hasWellFormedOpt: false });
   });
 
   test('counts a size below 512 as 512', () => {

@@ -68,10 +68,10 @@ export class Cache {
 
   configure(settings: Config['cache']): void {
     this.settings = settings;
-    if (!settings.enabled) this.dropRealms(() => true);
+    if (!settings.enabled) this.dropPartitions(() => true);
   }
 
-  dropRealms(test: (realm: number) => boolean): void {
+  dropPartitions(test: (id: number) => boolean): void {
     if (this.values.entries > 0) this.values.removeWhere(test);
   }
 

@@ -5,14 +5,14 @@ import { HEADER_SIZE, MAX_MESSAGE_SIZE } from '../../wire/header.js';
 import type { Subnet } from '../../wire/options/client-subnet.js';
 import type { Question } from '../question.js';
 
-/** In place of the header: the realm, the flags, and the type and class. The name follows where the query has it. */
+/** In place of the header: the partition, the flags, and the type and class. The name follows where the query has it. */
 const NAME = HEADER_SIZE / 4;
 /** With the longest name, a client and a subnet. */
 const MAX_WORDS = NAME + 64 + 4 + 4;
 /** Two for each word of a key. */
 const MULTIPLIERS = randomFillSync(new Int32Array(2 * MAX_WORDS));
 
-/** A question as whole 32-bit words, which are quick to hash and compare. The first word is the realm. */
+/** A question as whole 32-bit words, which are quick to hash and compare. The first word is the partition. */
 export class Key {
   /** Any query fits, since copying all of it is cheaper than picking out the name. */
   private readonly bytes = new Uint8Array(MAX_MESSAGE_SIZE + 1);
@@ -21,11 +21,11 @@ export class Key {
   hash = 0;
 
   /** `subnet` are the clients that the answer is for, if not all. `exact` leaves out the longer prefixes within it. */
-  set({ query, realm, flags, client }: Question, subnet?: Subnet, exact = false): this {
+  set({ query, partition, flags, client }: Question, subnet?: Subnet, exact = false): this {
     const { bytes, words } = this;
     const { qnameEnd } = query;
     bytes.set(query.bytes);
-    words[0] = realm;
+    words[0] = partition.id;
     words[1] = flags | (subnet ? (subnet.prefix << 24) | (subnet.family << 17) | (Number(exact) << 16) : 0);
     words[2] = readU32(query.bytes, qnameEnd);
     let length = NAME;
