@@ -45,7 +45,7 @@ export function addDoctorCommand(program: Command): void {
 async function doctor(address: string, { ca, serverName, json, ...asked }: DoctorFlags): Promise<void> {
   const { diagnose } = await import('../doctor/report.js');
   const { reportText } = await import('../doctor/report-text.js');
-  const { typeName } = await import('../inspect/mnemonics.js');
+  const { typeName } = await import('../wire/mnemonics.js');
   const { stdout, stderr } = process;
 
   const url = parseServiceUrl(address);

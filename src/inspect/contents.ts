@@ -5,7 +5,7 @@ import type { Message } from '../wire/message.js';
 import { DO } from '../wire/opt.js';
 import { Type } from '../wire/record.js';
 import { Cursor, attempt } from './cursor.js';
-import { className, opcodeName, statusName, typeName } from './mnemonics.js';
+import { className, opcodeName, statusName, typeName } from '../wire/mnemonics.js';
 import { readOption, type OptionReport } from './option-text.js';
 import { rdataText } from './rdata-text.js';
 

@@ -1,7 +1,7 @@
 /** The fields that RDATA and options are made of, each as a zone file writes it. All of it is printable ASCII. */
 import { Endpoint } from '../net/endpoint.js';
 import { Unreadable, type Cursor } from './cursor.js';
-import { typeName } from './mnemonics.js';
+import { typeName } from '../wire/mnemonics.js';
 
 export type Field = (cursor: Cursor) => string | number;
 

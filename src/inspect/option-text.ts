@@ -4,7 +4,7 @@ import { Family, readSubnet } from '../wire/options/client-subnet.js';
 import { CLIENT_COOKIE_SIZE, isCookieLength } from '../wire/options/cookie.js';
 import { Cursor, Unreadable } from './cursor.js';
 import { ipv4, ipv6, list, name, text, u16, u8, type Field } from './fields.js';
-import { EXTENDED_ERRORS } from './mnemonics.js';
+import { EXTENDED_ERRORS } from '../wire/mnemonics.js';
 
 export interface OptionReport {
   readonly offset: number;

@@ -20,7 +20,7 @@ import {
   u8,
   type Field,
 } from './fields.js';
-import { serviceKeyName, signatureErrorName } from './mnemonics.js';
+import { serviceKeyName, signatureErrorName } from '../wire/mnemonics.js';
 
 const string = counted(text);
 const word = counted((cursor) => escaped(cursor.take()).replaceAll(' ', '\\032'));

@@ -2,7 +2,7 @@
 import { checkEdns, checkForm, checkHeader, isForwardable, type Refusal } from '../gate/verdict.js';
 import { HEADER_SIZE } from '../wire/header.js';
 import { isLabelFault, type Message } from '../wire/message.js';
-import { statusName } from './mnemonics.js';
+import { statusName } from '../wire/mnemonics.js';
 
 export interface Verdict {
   readonly from: 'client' | 'upstream';

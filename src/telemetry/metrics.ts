@@ -34,6 +34,13 @@ export class Metrics {
 
   private readonly usersOf = new Map<string, number>();
 
+  /** `onUpstreamGone` is called when the last user of an upstream's name has closed. */
+  constructor(private readonly onUpstreamGone: (name: string) => void = () => undefined) {}
+
+  hasUpstream(name: string): boolean {
+    return this.usersOf.has(name);
+  }
+
   openUpstream(name: string): UpstreamMetrics {
     return new UpstreamMetrics(this.families, name, this.holdUpstreamLabel(name));
   }
@@ -46,6 +53,7 @@ export class Metrics {
       if (left > 0) return void this.usersOf.set(name, left);
       this.usersOf.delete(name);
       this.catalogue.removeWhere('upstream', name);
+      this.onUpstreamGone(name);
     };
   }
 

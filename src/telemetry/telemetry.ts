@@ -1,3 +1,4 @@
+import { FindingRegistry } from '../findings/registry.js';
 import type { Clock } from '../time/clock.js';
 import { RecentEvents, type ProxyEvent } from './events.js';
 import type { Log } from './log.js';
@@ -17,7 +18,9 @@ type Topic = 'label' | 'refusal' | 'overload' | 'discovery' | 'socket' | 'bug';
 
 /** Everything through which one process tells what it does. */
 export class Telemetry {
-  readonly metrics = new Metrics();
+  readonly metrics = new Metrics((upstream) => this.findings.forgetUpstream(upstream));
+  /** About upstreams. */
+  readonly findings: FindingRegistry;
   readonly observers = new Observers((error) => this.reportBug(error));
   readonly fallbacks: RecentEvents;
   readonly refusals: RecentEvents;
@@ -27,6 +30,10 @@ export class Telemetry {
     readonly log: Log,
     readonly clock: Clock,
   ) {
+    this.findings = new FindingRegistry(clock, {
+      onChange: (change, { kind, subject }) => log.warn({ kind, upstream: subject }, `finding ${change}`),
+      hasUpstream: (name) => this.metrics.hasUpstream(name),
+    });
     this.fallbacks = new RecentEvents('fallback', clock);
     this.refusals = new RecentEvents('refusal', clock);
   }

@@ -1,5 +1,5 @@
 /** The names that IANA's DNS parameter registries give to numbers. */
-import { rcodeName } from '../wire/header.js';
+import { rcodeName } from './header.js';
 
 /** Each run of consecutive numbers, by the first of them. */
 function numbered(runs: Record<number, string>): Map<number, string> {
