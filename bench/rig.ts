@@ -34,7 +34,12 @@ export class Rig {
   private readonly children = new Set<ChildProcess>();
 
   static async open(): Promise<Rig> {
-    const { io } = await chooseIo('auto', () => undefined);
+    const { io } = await chooseIo('auto', {
+      onWake: () => undefined,
+      onBug: (error) => {
+        throw error;
+      },
+    });
     return new Rig(io, await Upstream.start(io));
   }
 

@@ -35,7 +35,7 @@ export async function openChannel(
   onReply: (reply: Uint8Array) => void,
 ): Promise<Channel> {
   if (destination.transport === 'udp') {
-    return io.connect(destination.address, { onDatagram: onReply, onUnreachable: () => undefined });
+    return io.connect(destination.address, { onDatagram: onReply, onError: () => undefined });
   }
   const socket = await openStream(destination);
   if (destination.transport === 'https') return new DohClient(socket, onReply);

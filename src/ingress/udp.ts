@@ -1,6 +1,7 @@
 import type { DatagramIo, ListenOptions, ListenerEvents, ListeningSocket } from '../net/datagram.js';
 import type { Endpoint } from '../net/endpoint.js';
 import { readProxyHeader } from '../net/proxy-protocol.js';
+import { explainSocketError } from '../net/socket-error.js';
 import type { ClientMetrics } from '../telemetry/client-metrics.js';
 import type { Ingress, Listener, Origin } from './origin.js';
 
@@ -35,8 +36,13 @@ export class UdpListener implements Listener, ListenerEvents {
     this.ingress.handle(bytes.subarray(header.size), origin);
   }
 
-  onSendFailed(): void {
-    this.ingress.telemetry.metrics.dropped.send_failed.inc();
+  onSendFailed(code: string): void {
+    const { telemetry } = this.ingress;
+    telemetry.metrics.dropped.send_failed.inc();
+    telemetry.metrics.families.listenerSocketErrors.with({ code }).inc();
+    telemetry
+      .limited('socket')
+      ?.warn({ listener: String(this.address), code }, `cannot send a reply: ${explainSocketError(code)}`);
   }
 
   onOverflow(count: number): void {

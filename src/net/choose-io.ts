@@ -1,7 +1,7 @@
 import { RunError, messageOf } from '../errors.js';
 import { BatchIo } from './batch/io.js';
 import { loadLibc } from './batch/libc.js';
-import type { DatagramIo } from './datagram.js';
+import type { DatagramIo, IoHost } from './datagram.js';
 import { Endpoint } from './endpoint.js';
 import { PortableIo } from './portable.js';
 
@@ -13,17 +13,17 @@ export interface ChosenIo {
   readonly obstacle?: string;
 }
 
-export async function chooseIo(wanted: 'auto' | 'batch' | 'portable', onWake: () => void): Promise<ChosenIo> {
-  if (wanted === 'portable') return { io: new PortableIo(onWake) };
+export async function chooseIo(wanted: 'auto' | 'batch' | 'portable', host: IoHost): Promise<ChosenIo> {
+  if (wanted === 'portable') return { io: new PortableIo(host) };
   try {
-    const io = new BatchIo(await loadLibc(), onWake);
+    const io = new BatchIo(await loadLibc(), host);
     await selfTest(io);
     return { io };
   } catch (error) {
     const obstacle = messageOf(error);
     if (wanted === 'batch')
       throw new RunError(`the batch UDP path is not available: ${obstacle}. Set udpIo to auto or portable`);
-    return { io: new PortableIo(onWake), obstacle };
+    return { io: new PortableIo(host), obstacle };
   }
 }
 
@@ -43,7 +43,7 @@ async function selfTest(io: DatagramIo): Promise<void> {
       cleanUp.push(() => clearTimeout(timer));
       const expected = [Buffer.from('edns'), Buffer.alloc(2000, 'proxy')];
       const client = io.connect(server.address, {
-        onUnreachable: fail,
+        onError: fail,
         onDatagram(bytes) {
           if (!expected.shift()?.equals(bytes)) fail();
           if (expected.length === 0) resolve();

@@ -4,16 +4,24 @@ import type { Endpoint } from './endpoint.js';
 /** No method is called from within a call to the socket. Bytes are lent: they are valid until the method returns. */
 export interface ListenerEvents {
   onDatagram(bytes: Uint8Array, from: Endpoint, to: Endpoint, fragmented: boolean): void;
-  /** Only counts, so it may be called from within `send`. */
-  onSendFailed(): void;
+  /** Only counts and logs, so it may be called from within `send`. `code` is the kernel's error, such as EPERM. */
+  onSendFailed(code: string): void;
   /** The kernel dropped datagrams because we did not read them in time. */
   onOverflow(count: number): void;
 }
 
 export interface ConnectionEvents {
   onDatagram(bytes: Uint8Array, fragmented: boolean): void;
-  /** An ICMP error came back, or there is no route. */
-  onUnreachable(): void;
+  /** The kernel refused a datagram, or an ICMP error came back. It does not tell which datagram that concerns. */
+  onError(code: string): void;
+}
+
+/** What a UDP path needs from the process that it serves. */
+export interface IoHost {
+  /** Runs before each event, or each batch of them. */
+  onWake(): void;
+  /** An event's method threw. The other datagrams are still delivered. */
+  onBug(error: unknown): void;
 }
 
 /** Both kinds of socket copy what they are given to send. */
@@ -42,17 +50,13 @@ export interface DatagramIo {
   readonly name: 'batch' | 'portable';
   /** Rejects with a system error, such as EADDRINUSE. */
   listen(address: Endpoint, options: ListenOptions, events: ListenerEvents): Promise<ListeningSocket>;
-  /** Opens a socket on a port that the kernel picks at random. May throw a system error. */
-  connect(address: Endpoint, events: ConnectionEvents): ConnectedSocket;
+  /** Opens a socket on a port that the kernel picks at random. A system error is thrown, or goes to `onError`. */
+  connect(address: Endpoint, events: ConnectionEvents, source?: Endpoint): ConnectedSocket;
 }
 
 /** Large enough for a burst of some thousand queries. The kernel may grant less. */
 export const LISTENER_BUFFER_SIZE = 4 * 1024 * 1024;
 export const CONNECTED_BUFFER_SIZE = 1024 * 1024;
 
-export const UNREACHABLE_CODES: readonly (string | undefined)[] = [
-  'ECONNREFUSED',
-  'EHOSTUNREACH',
-  'ENETUNREACH',
-  'EHOSTDOWN',
-];
+/** The code for a datagram that found no room in the kernel's send buffer, nor in our queue before it. */
+export const NO_ROOM = 'EAGAIN';

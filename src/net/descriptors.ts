@@ -31,6 +31,11 @@ export class DescriptorBudget {
     return this.used >= this.usable;
   }
 
+  /** How many one upstream may hold, given that it has `held`: half of what the others leave, so it never takes all. */
+  shareOf(held: number): number {
+    return (held + this.usable - this.used) / 2;
+  }
+
   get shortage(): string {
     return `the limit of ${this.limit} open files is nearly reached (ulimit -n)`;
   }

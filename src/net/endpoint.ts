@@ -27,7 +27,7 @@ export class Endpoint {
     // ipaddr.js would read ::192.0.2.1 as ::ffff:192.0.2.1, and so let an IPv6 client pass for an IPv4 one.
     const bytes = ipaddr.parse(address.replace(/^::(?=\d+\.)/, '0::')).toByteArray();
     const { w0, w1, w2, w3 } = Endpoint.fromBytes(Uint8Array.from(bytes), port);
-    return new Endpoint(w0, w1, w2, w3, port, scope === undefined ? 0 : Number(scope) || scope);
+    return new Endpoint(w0, w1, w2, w3, port, scope === undefined ? 0 : /^\d+$/.test(scope) ? Number(scope) : scope);
   }
 
   /** `address` has 4 or 16 bytes. */
@@ -87,6 +87,11 @@ export class Endpoint {
   toString(): string {
     return hostAndPort(this.host, this.port);
   }
+}
+
+/** Like `net.isIP`, which refuses the zone of an interface with a name such as `br_lan`. */
+export function ipFamily(host: string): number {
+  return isIP(host.replace(/%[^\s/%]+$/, '%0'));
 }
 
 export function hostAndPort(host: string, port: number): string {

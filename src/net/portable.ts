@@ -7,15 +7,17 @@ import { codeOf } from '../errors.js';
 import {
   CONNECTED_BUFFER_SIZE,
   LISTENER_BUFFER_SIZE,
-  UNREACHABLE_CODES,
+  NO_ROOM,
   type ConnectedSocket,
   type ConnectionEvents,
   type DatagramIo,
+  type IoHost,
   type ListenOptions,
   type ListenerEvents,
   type ListeningSocket,
 } from './datagram.js';
 import { Endpoint } from './endpoint.js';
+import { socketHost } from './interfaces.js';
 
 const RESCAN_MS = 5000;
 /** Datagrams that may wait for room in a socket's send buffer. */
@@ -24,11 +26,10 @@ const MAX_UNSENT = 1024;
 export class PortableIo implements DatagramIo {
   readonly name = 'portable';
 
-  /** `onWake` runs before each event. */
-  constructor(private readonly onWake: () => void) {}
+  constructor(private readonly host: IoHost) {}
 
   async listen(address: Endpoint, options: ListenOptions, events: ListenerEvents): Promise<ListeningSocket> {
-    const listener = new PortableListener(address, options, events, this.onWake);
+    const listener = new PortableListener(address, options, events, this.host);
     try {
       await listener.open();
     } catch (error) {
@@ -38,8 +39,8 @@ export class PortableIo implements DatagramIo {
     return listener;
   }
 
-  connect(address: Endpoint, events: ConnectionEvents): ConnectedSocket {
-    return new PortableConnection(address, events, this.onWake);
+  connect(address: Endpoint, events: ConnectionEvents, source?: Endpoint): ConnectedSocket {
+    return new PortableConnection(address, source, events, this.host);
   }
 }
 
@@ -49,6 +50,19 @@ function socketFor(address: Endpoint): Socket {
     type: address.isIpv4 ? 'udp4' : 'udp6',
     lookup: (host, _options, done) => done(null, host, address.isIpv4 ? 4 : 6),
   });
+}
+
+function deliver(host: IoHost, event: () => void): void {
+  host.onWake();
+  try {
+    event();
+  } catch (error) {
+    host.onBug(error);
+  }
+}
+
+function kernelCode(error: Error): string {
+  return codeOf(error) ?? 'UNKNOWN';
 }
 
 function enlargeBuffers(socket: Socket, size: number): void {
@@ -71,7 +85,7 @@ class PortableListener implements ListeningSocket {
     public address: Endpoint,
     private readonly options: ListenOptions,
     private readonly events: ListenerEvents,
-    private readonly onWake: () => void,
+    private readonly host: IoHost,
   ) {}
 
   async open(): Promise<void> {
@@ -82,8 +96,11 @@ class PortableListener implements ListeningSocket {
 
   send(bytes: Uint8Array, to: Endpoint, from: Endpoint): void {
     const socket = this.sockets.get(from);
-    if (!socket || to.port === 0 || socket.getSendQueueCount() >= MAX_UNSENT) return this.events.onSendFailed();
-    socket.send(Buffer.from(bytes), to.port, to.host, (error) => error && this.events.onSendFailed());
+    // node:dgram would throw for these two, where the kernel has an error.
+    if (!socket) return this.events.onSendFailed('EADDRNOTAVAIL');
+    if (to.port === 0) return this.events.onSendFailed('EINVAL');
+    if (socket.getSendQueueCount() >= MAX_UNSENT) return this.events.onSendFailed(NO_ROOM);
+    socket.send(Buffer.from(bytes), to.port, to.host, (error) => error && this.events.onSendFailed(kernelCode(error)));
   }
 
   pause(): void {
@@ -125,7 +142,7 @@ class PortableListener implements ListeningSocket {
     const socket = socketFor(address);
     try {
       const listening = once(socket, 'listening');
-      socket.bind({ address: address.host, port: address.port, exclusive: !this.options.shared });
+      socket.bind({ address: socketHost(address), port: address.port, exclusive: !this.options.shared });
       await listening;
     } catch (error) {
       socket.close();
@@ -139,8 +156,7 @@ class PortableListener implements ListeningSocket {
     socket.on('error', () => undefined); // A failed read loses nothing, and the socket goes on.
     socket.on('message', (bytes, from) => {
       if (this.paused) return;
-      this.onWake();
-      this.events.onDatagram(bytes, Endpoint.parse(from.address, from.port), local, false);
+      deliver(this.host, () => this.events.onDatagram(bytes, Endpoint.parse(from.address, from.port), local, false));
     });
   }
 }
@@ -148,32 +164,36 @@ class PortableListener implements ListeningSocket {
 class PortableConnection implements ConnectedSocket {
   private readonly socket: Socket;
   private state: 'connecting' | 'open' | 'closed' = 'connecting';
+  private connectError: string | undefined = undefined;
   private readonly unsent: Uint8Array[] = [];
 
   constructor(
     address: Endpoint,
+    source: Endpoint | undefined,
     private readonly events: ConnectionEvents,
-    private readonly onWake: () => void,
+    private readonly host: IoHost,
   ) {
-    this.socket = socketFor(address);
-    this.socket.on('error', this.onError);
-    this.socket.on('message', (bytes) => {
-      onWake();
-      events.onDatagram(bytes, false);
-    });
-    this.socket.once('connect', () => {
+    const socket = (this.socket = socketFor(address));
+    socket.on('error', this.onError);
+    socket.on('message', (bytes) => deliver(host, () => events.onDatagram(bytes, false)));
+    socket.once('connect', () => {
       if (this.state === 'closed') return;
       this.state = 'open';
-      enlargeBuffers(this.socket, CONNECTED_BUFFER_SIZE);
-      for (const bytes of this.unsent.splice(0)) this.socket.send(bytes, this.onError);
+      enlargeBuffers(socket, CONNECTED_BUFFER_SIZE);
+      for (const bytes of this.unsent.splice(0)) socket.send(bytes, this.onError);
     });
-    this.socket.connect(address.port, address.host);
+    // Only once it is bound: after a failed `bind`, `connect` would take any address.
+    socket.bind({ address: source && socketHost(source), port: 0, exclusive: true }, () =>
+      socket.connect(address.port, socketHost(address)),
+    );
   }
 
   send(bytes: Uint8Array): void {
-    if (this.state === 'connecting' && this.unsent.length < MAX_UNSENT) this.unsent.push(Buffer.from(bytes));
-    if (this.state === 'open' && this.socket.getSendQueueCount() < MAX_UNSENT)
-      this.socket.send(Buffer.from(bytes), this.onError);
+    if (this.state === 'closed') return;
+    if (this.connectError !== undefined) this.report(this.connectError);
+    else if (this.unsent.length + this.socket.getSendQueueCount() >= MAX_UNSENT) this.report(NO_ROOM);
+    else if (this.state === 'open') this.socket.send(Buffer.from(bytes), this.onError);
+    else this.unsent.push(Buffer.from(bytes));
   }
 
   close(): void {
@@ -182,10 +202,12 @@ class PortableConnection implements ConnectedSocket {
   }
 
   private readonly onError = (error: Error | null): void => {
-    if (!error || (this.state === 'open' && !UNREACHABLE_CODES.includes(codeOf(error)))) return;
-    setImmediate(() => {
-      this.onWake();
-      if (this.state !== 'closed') this.events.onUnreachable();
-    });
+    if (!error) return;
+    if (this.state === 'connecting') this.connectError = kernelCode(error);
+    this.report(kernelCode(error));
   };
+
+  private report(code: string): void {
+    setImmediate(() => this.state !== 'closed' && deliver(this.host, () => this.events.onError(code)));
+  }
 }

@@ -40,8 +40,12 @@ export class Engine implements Service {
 
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
     const clock = new Clock();
-    const { io, obstacle } = await chooseIo(config.udpIo, () => clock.tick());
-    const engine = new Engine(config, options, io, new Telemetry(options.log, clock));
+    const telemetry = new Telemetry(options.log, clock);
+    const { io, obstacle } = await chooseIo(config.udpIo, {
+      onWake: () => clock.tick(),
+      onBug: (error) => telemetry.reportBug(error),
+    });
+    const engine = new Engine(config, options, io, telemetry);
     try {
       await engine.reload(config);
       await engine.listeners.open(config.listen, config.tls);
@@ -59,7 +63,7 @@ export class Engine implements Service {
     io: DatagramIo,
     private readonly telemetry: Telemetry,
   ) {
-    const wheel = new Wheel(telemetry.clock);
+    const wheel = new Wheel(telemetry.clock, (error) => telemetry.reportBug(error));
     this.queryLog = new QueryLog(telemetry.log, telemetry.observers);
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);

@@ -80,6 +80,10 @@ export function defineFamilies(all: Catalogue) {
     inFlight: all.gauge('queries_in_flight', 'Queries waiting for an upstream, in the units of limits.queries.'),
     connections: all.gauge('connections', 'Open connections from clients.'),
     closed: all.counter('connections_closed_total', 'Client connections that the proxy closed or refused.'),
+    listenerSocketErrors: all.counter(
+      'listener_socket_errors_total',
+      'UDP replies not sent, by the name of the error.',
+    ),
     httpErrors: all.counter('http_errors_total', 'DoH requests answered with an HTTP error.'),
 
     messageSize: all.histogram('message_size_bytes', 'Sizes of DNS messages.', SIZE_EDGES),
@@ -97,6 +101,7 @@ export function defineFamilies(all: Catalogue) {
     upstreamQueries: all.counter('upstream_queries_total', 'Queries sent to an upstream, probes aside.'),
     upstreamDuration: all.histogram('upstream_duration_seconds', 'Time from an attempt to its reply.', SECONDS_EDGES),
     upstreamErrors: all.counter('upstream_errors_total', 'Attempts that the transport to an upstream failed.'),
+    upstreamSocketErrors: all.counter('upstream_socket_errors_total', 'Errors on sockets to an upstream, by name.'),
     ignoredReplies: all.counter('ignored_replies_total', 'Messages from an upstream that were not used.'),
     retries: all.counter(
       'retries_total',

@@ -42,6 +42,10 @@ export class UpstreamMetrics {
     (this.retries[reason] ??= this.families.retries.with({ upstream: this.upstream, reason })).inc();
   }
 
+  countSocketError(code: string): void {
+    if (this.watched.length > 0) this.families.upstreamSocketErrors.with({ upstream: this.upstream, code }).inc();
+  }
+
   countFallback(to: Fallback, reason: RetryReason): void {
     this.fallbacks[to]![reason]?.inc();
   }

@@ -12,7 +12,7 @@ export abstract class Timer {
 
   abstract expire(): void;
 
-  /** The proxy is stopping: wind up now, and do not schedule again. */
+  /** The proxy is stopping, or `expire` threw: wind up now, and do not schedule again. */
   abstract abort(): void;
 }
 
@@ -23,7 +23,10 @@ export class Wheel {
   private lastTick = 0;
   private interval: NodeJS.Timeout | undefined = undefined;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly clock: Clock,
+    private readonly onBug: (error: unknown) => void,
+  ) {}
 
   /** Replaces any earlier deadline of `timer`. */
   schedule(timer: Timer, dueAt: number): void {
@@ -54,8 +57,7 @@ export class Wheel {
       for (const timer of this.timersIn(passed % SLOTS)) {
         // An earlier one may have cancelled or moved it; or it belongs to a later turn of the wheel.
         if (timer.dueTick === UNSCHEDULED || timer.dueTick > tick) continue;
-        this.cancel(timer);
-        timer.expire();
+        this.expire(timer);
       }
     }
     if (this.size === 0) this.stop();
@@ -63,12 +65,28 @@ export class Wheel {
 
   abortAll(): void {
     for (let slot = 0; slot < SLOTS; slot++) {
-      for (let timer = this.slots[slot]; timer !== undefined; timer = this.slots[slot]) {
-        this.cancel(timer);
-        timer.abort();
-      }
+      for (let timer = this.slots[slot]; timer !== undefined; timer = this.slots[slot]) this.abort(timer);
     }
     this.stop();
+  }
+
+  private expire(timer: Timer): void {
+    this.cancel(timer);
+    try {
+      timer.expire();
+    } catch (error) {
+      this.onBug(error);
+      this.abort(timer);
+    }
+  }
+
+  private abort(timer: Timer): void {
+    this.cancel(timer);
+    try {
+      timer.abort();
+    } catch (error) {
+      this.onBug(error);
+    }
   }
 
   private link(timer: Timer): void {

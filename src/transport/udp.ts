@@ -1,56 +1,61 @@
 import { codeOf, messageOf } from '../errors.js';
-import { UNREACHABLE_CODES, type ConnectedSocket, type ConnectionEvents, type DatagramIo } from '../net/datagram.js';
+import type { DatagramIo } from '../net/datagram.js';
 import { descriptors } from '../net/descriptors.js';
-import { proxyHeader } from '../net/proxy-protocol.js';
+import { Endpoint } from '../net/endpoint.js';
+import { explainSocketError, scopeOfSocketError } from '../net/socket-error.js';
 import type { Clock } from '../time/clock.js';
-import { readU16, writeU16 } from '../wire/bytes.js';
-import { ID_AT } from '../wire/header.js';
-import type { Attempt, Holder } from './attempt.js';
-import { ChainedTable } from './chained-table.js';
+import { Opcode } from '../wire/header.js';
+import type { Attempt } from './attempt.js';
 import type { TransportFailure } from './failure.js';
-import { random16, unusedId } from './random.js';
+import { random16 } from './random.js';
 import type { Transport, TransportHost } from './transport.js';
+import { Port, type PortOwner } from './udp-port.js';
 
 const POOL_SIZE = 16;
-/** A port that an attacker has found is soon of no use. */
-const MAX_USES = 512;
-const MAX_AGE_MS = 30_000;
-/** Those outside the pool serve a signed query, or were replaced and still await a reply. */
+/** Those outside the pool serve one query, or were replaced and still await a reply. */
 const MAX_SOCKETS = 512;
-const MAX_WAITING_PER_SOCKET = 32_768;
+/** New ports can lead to a dead replica again. If each failure renewed them all, the pool would never settle. */
+const RENEWAL_GAP_MS = 5000;
 
-const UNREACHABLE: TransportFailure = { kind: 'unreachable', cause: 'its UDP port is closed or unreachable' };
-
-/** Sends each batch of datagrams from one of a pool of connected sockets, chosen at random (RFC 5452 §9.2). */
-export class UdpTransport implements Transport {
+/**
+ * Sends each batch of datagrams from one of a pool of connected sockets, chosen at random (RFC 5452 §9.2).
+ * A socket is tied to our address at the time, and through NAT perhaps to one replica of the upstream.
+ */
+export class UdpTransport implements Transport, PortOwner {
+  sockets = 0;
+  provenAt = -Infinity;
+  readonly source: Endpoint | undefined;
   private readonly pool = new Array<Port | undefined>(POOL_SIZE).fill(undefined);
   private slot = 0;
   private chosenAt = -1;
+  private renewedAt = -Infinity;
   private closed = false;
-  sockets = 0;
 
   constructor(
     readonly upstream: TransportHost,
     readonly io: DatagramIo,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    const { source } = upstream.config;
+    this.source = source === undefined ? undefined : Endpoint.parse(source, 0);
+  }
 
   send(attempt: Attempt): void {
+    const alone = attempt.exclusive || this.closed || (prefersNewPort(attempt) && this.sockets < this.maxSockets);
     let port;
     try {
-      port = attempt.exclusive || this.closed ? this.open() : this.portFor(attempt);
+      port = alone ? this.open() : this.pooledPortFor(attempt);
     } catch (error) {
-      const kind = UNREACHABLE_CODES.includes(codeOf(error)) ? 'unreachable' : 'no_socket';
-      const cause = `cannot open a UDP socket: ${messageOf(error)}`;
-      return this.upstream.failSoon(attempt, { kind, cause, code: codeOf(error), unsent: true });
+      return this.upstream.failSoon(attempt, failureToOpen(error));
     }
     port.send(attempt);
-    if (attempt.exclusive || this.closed) port.retire();
+    if (alone) port.retire();
   }
 
   renew(): void {
-    for (const port of this.pool) port?.retire();
-    this.pool.fill(undefined);
+    if (this.clock.now - this.renewedAt < RENEWAL_GAP_MS) return;
+    this.renewedAt = this.clock.now;
+    for (const port of this.pool) port?.wearOut();
   }
 
   close(): void {
@@ -58,101 +63,86 @@ export class UdpTransport implements Transport {
     for (const port of this.pool.splice(0)) port?.retire();
   }
 
-  private portFor({ requestor }: Attempt): Port {
+  onError(port: Port, code: string): void {
+    const scope = scopeOfSocketError(code);
+    // Our address or route has changed, and the other sockets were connected with the same.
+    for (const affected of scope === 'route' ? this.pool : [port]) affected?.markBroken();
+    // The error does not say which datagram it is about, but all went the same way.
+    this.upstream.fail(scope === 'datagram' ? [] : port.attempts, failureOf(code));
+  }
+
+  private get maxSockets(): number {
+    return Math.min(MAX_SOCKETS, Math.floor(descriptors.shareOf(this.sockets)));
+  }
+
+  private pooledPortFor(attempt: Attempt): Port {
     // The clock moves once for each batch that is read, so what one batch causes leaves in one system call.
     if (this.chosenAt !== this.clock.now) {
       this.chosenAt = this.clock.now;
       this.slot = random16() % POOL_SIZE;
     }
-    let { slot } = this;
-    // A resend takes another port, and with it perhaps another path or another replica of the upstream.
-    if (requestor.attempts.length > 1) {
-      const isUsed = (port?: Port): boolean => !!port && requestor.attempts.some(({ holder }) => holder === port);
-      while (isUsed(this.pool[slot])) slot = (slot + 1) % POOL_SIZE;
+    const { attempts } = attempt.requestor;
+    if (attempts.length > 1) {
+      const unanswered = attempts.filter(({ holder }) => holder instanceof Port && holder.owner === this);
+      if (unanswered.length > 0) return this.portForResend(unanswered);
     }
-    const port = this.pool[slot];
-    return port?.isFresh(this.clock.now) ? port : this.replace(slot);
+    const port = this.pool[this.slot];
+    return port?.isFit(this.clock.now) ? port : this.replace(this.slot);
+  }
+
+  /**
+   * Another port, and with it perhaps another path or replica. Best is one that has worked since the query first left.
+   * Next is a new one, in case the network has changed. If that has failed too, the last one that worked.
+   */
+  private portForResend(unanswered: readonly Attempt[]): Port {
+    const isUsed = (port?: Port): boolean => !!port && unanswered.some(({ holder }) => holder === port);
+    const unused = this.pool.filter((port): port is Port => !!port?.hasRoom && !isUsed(port));
+    const [best] = unused.filter(({ provenAt }) => provenAt > -Infinity).sort((a, b) => b.provenAt - a.provenAt);
+    if (best && (best.provenAt > unanswered[0]!.sentAt || unanswered.length === 2)) return best;
+
+    const { sentAt } = unanswered.at(-1)!;
+    const recent = unused.find((port) => port.openedAt > sentAt && port.isFit(this.clock.now));
+    if (recent) return recent;
+    const slots = this.pool.map((_, i) => (this.slot + i) % POOL_SIZE);
+    return this.replace(slots.find((slot) => !isUsed(this.pool[slot]) && (!best || this.pool[slot] !== best)) ?? 0);
   }
 
   private replace(slot: number): Port {
     const old = this.pool[slot];
+    // When sockets run short, a worn one is better than none. Half of them are kept for queries that need their own.
+    const spare = old?.hasRoom ? old : this.pool.find((port) => port?.hasRoom);
+    if (spare && this.sockets >= this.maxSockets / 2) return spare;
     try {
-      // Half the sockets are kept for signed queries.
-      if (old?.hasRoom && this.sockets >= MAX_SOCKETS / 2) return old;
       const port = this.open();
       old?.retire();
       return (this.pool[slot] = port);
     } catch (error) {
-      // Out of descriptors: a worn socket is better than none.
-      const spare = old?.hasRoom ? old : this.pool.find((port) => port?.hasRoom);
-      if (spare) return spare;
-      throw error;
+      const failure = failureToOpen(error);
+      if (!spare || failure.kind !== 'no_socket') throw error;
+      this.upstream.fail([], failure);
+      return spare;
     }
   }
 
   private open(): Port {
     if (this.sockets >= MAX_SOCKETS) throw new Error(`${MAX_SOCKETS} are open already`);
-    if (descriptors.exhausted) throw new Error(descriptors.shortage);
+    if (this.sockets >= descriptors.shareOf(this.sockets)) throw new Error(descriptors.shortage);
     return new Port(this, this.clock.now);
   }
 }
 
-/** One socket, and the attempts that wait on it. */
-class Port implements ConnectionEvents, Holder {
-  private readonly waiting = new ChainedTable<Attempt>(256);
-  private readonly socket: ConnectedSocket;
-  private readonly upstream: TransportHost;
-  private uses = 0;
-  private retired = false;
+/** A query of our own must show what a new client would meet. An UPDATE is never resent, so it has but one chance. */
+function prefersNewPort({ requestor, query }: Attempt): boolean {
+  return requestor.parties === undefined || query.opcode === Opcode.UPDATE;
+}
 
-  constructor(
-    private readonly transport: UdpTransport,
-    private readonly openedAt: number,
-  ) {
-    this.upstream = transport.upstream;
-    this.socket = transport.io.connect(this.upstream.address, this);
-    transport.sockets++;
-    descriptors.used++;
-  }
+function failureOf(code: string): TransportFailure {
+  const kind = scopeOfSocketError(code) === 'resources' ? 'no_socket' : 'unreachable';
+  return { kind, cause: explainSocketError(code), code };
+}
 
-  get hasRoom(): boolean {
-    return this.waiting.size < MAX_WAITING_PER_SOCKET;
-  }
-
-  isFresh(now: number): boolean {
-    return this.uses < MAX_USES && now - this.openedAt < MAX_AGE_MS;
-  }
-
-  send(attempt: Attempt): void {
-    const { query, requestor } = attempt;
-    attempt.id = query.signed ? query.id : unusedId(this.waiting);
-    attempt.moveTo(this);
-    this.waiting.add(attempt);
-    this.uses++;
-    writeU16(query.bytes, ID_AT, attempt.id);
-    const { proxyProtocol } = this.upstream.config;
-    this.socket.send(proxyProtocol ? Buffer.concat([proxyHeader(requestor.parties, true), query.bytes]) : query.bytes);
-  }
-
-  release(attempt: Attempt): void {
-    this.waiting.remove(attempt);
-    if (this.retired) this.retire();
-  }
-
-  retire(): void {
-    this.retired = true;
-    if (this.waiting.size > 0) return;
-    this.socket.close();
-    this.transport.sockets--;
-    descriptors.used--;
-  }
-
-  onDatagram(bytes: Uint8Array, fragmented: boolean): void {
-    this.upstream.receive(bytes.length < 2 ? undefined : this.waiting.get(readU16(bytes, ID_AT)), bytes, fragmented);
-  }
-
-  /** The error does not say which datagram it is about, but all went to the same port. */
-  onUnreachable(): void {
-    this.upstream.fail(this.waiting.values(), UNREACHABLE);
-  }
+function failureToOpen(error: unknown): TransportFailure {
+  const code = codeOf(error);
+  const failure: TransportFailure = code ? failureOf(code) : { kind: 'no_socket', cause: messageOf(error) };
+  return { ...failure, cause: `cannot open a UDP socket: ${failure.cause}`, unsent: true };
 }

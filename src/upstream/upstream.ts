@@ -134,8 +134,10 @@ export class Upstream implements TransportHost {
   }
 
   fail(attempts: readonly Attempt<Upstream>[], failure: TransportFailure): void {
-    if (!attempts.some((attempt) => attempt.waiting)) return;
-    this.logFailure(failure.cause);
+    const failsAny = attempts.some((attempt) => attempt.waiting);
+    if (failure.code !== undefined) this.metrics.countSocketError(failure.code);
+    if (failsAny || failure.code !== undefined) this.logFailure(failure.cause);
+    if (!failsAny) return;
     if (!failure.retryAtOnce) this.health.missed(this.clock.now);
     for (const attempt of attempts) attempt.fail(failure);
   }

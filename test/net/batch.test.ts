@@ -8,7 +8,7 @@ import { bytes, query, read } from '../support/messages.js';
 import { UDP_PATHS, launch } from '../support/proxy.js';
 import { startUpstream } from '../support/upstream.js';
 import { freePort } from '../support/ports.js';
-import { connectTo, echoOn, numbered } from './sockets.js';
+import { STRICT_HOST, connectTo, echoOn, numbered } from './sockets.js';
 
 interface Faults {
   /** An error code, or how many datagrams the kernel takes at most. */
@@ -63,7 +63,7 @@ function scriptSends(...script: (string | number)[]): void {
 
 describe.runIf(UDP_PATHS.length > 1)('the batch path', () => {
   async function pair() {
-    const { io } = await chooseIo('batch', () => undefined);
+    const { io } = await chooseIo('batch', STRICT_HOST);
     const server = await echoOn(io, '127.0.0.1');
     const { address } = server.socket;
     const client = await udpClient(address);
@@ -174,10 +174,10 @@ describe.runIf(UDP_PATHS.length > 1)('the batch path', () => {
 
   test('gives way to the portable path when its self-test fails, unless it was demanded', async () => {
     faults.send = () => 'ENETUNREACH';
-    expect(await chooseIo('auto', () => undefined)).toMatchObject({
+    expect(await chooseIo('auto', STRICT_HOST)).toMatchObject({
       io: { name: 'portable' },
       obstacle: expect.stringContaining('self-test'),
     });
-    await expect(chooseIo('batch', () => undefined)).rejects.toThrow('Set udpIo to auto or portable');
+    await expect(chooseIo('batch', STRICT_HOST)).rejects.toThrow('Set udpIo to auto or portable');
   });
 });

@@ -13,8 +13,8 @@ import { connectTo, echoOn, numbered } from './sockets.js';
 const patterned = (size: number) => Buffer.alloc(size, `pattern of ${size}`);
 
 describe.each(UDP_PATHS)('the %s path', async (path) => {
-  const onWake = vi.fn();
-  const { io } = await chooseIo(path, onWake);
+  const [onWake, onBug] = [vi.fn(), vi.fn()];
+  const { io } = await chooseIo(path, { onWake, onBug });
 
   test.each([
     ['127.0.0.1', 65_507],
@@ -96,8 +96,8 @@ describe.each(UDP_PATHS)('the %s path', async (path) => {
     await expect.poll(() => client.received).toEqual([bytes('open')]);
     await gone.socket.close();
     for (const datagram of numbered(70)) client.socket.send(datagram);
-    expect(client.unreachable).toBe(0);
-    await expect.poll(() => client.unreachable).toBeGreaterThan(0);
+    expect(client.errors).toEqual([]);
+    await expect.poll(() => client.errors).toContain('ECONNREFUSED');
 
     await echoOn(io, host, { port: address.port });
     await expect
@@ -106,6 +106,36 @@ describe.each(UDP_PATHS)('the %s path', async (path) => {
         return client.received.at(-1);
       })
       .toEqual(bytes('back'));
+  });
+
+  test('names the error for a datagram that the kernel refuses, and sends the next', async () => {
+    const client = connectTo(io, (await echoOn(io, '127.0.0.1')).socket.address);
+    client.socket.send(Buffer.alloc(65_508));
+    client.socket.send(bytes('next'));
+    await expect.poll(() => [client.errors, client.received]).toEqual([['EMSGSIZE'], [bytes('next')]]);
+  });
+
+  test('sends from the source address', async () => {
+    const server = await echoOn(io, '127.0.0.1');
+    const client = connectTo(io, server.socket.address, Endpoint.parse('127.0.0.2', 0));
+    client.socket.send(bytes('x'));
+    await expect.poll(() => client.received).toHaveLength(1);
+    expect(server.seen[0]!.from).toMatch(/^127\.0\.0\.2:/);
+  });
+
+  test('reports a handler that throws, and delivers the datagrams after it', async () => {
+    const fail = () => {
+      throw new Error('a bug');
+    };
+    const events = { onDatagram: fail, onError: fail, onSendFailed: fail, onOverflow: fail };
+    const broken = await io.listen(Endpoint.parse('127.0.0.1', 0), { dualStack: false, shared: false }, events);
+    const echo = await echoOn(io, '127.0.0.1');
+    const sockets = [io.connect(broken.address, events), io.connect(echo.socket.address, events)];
+    onTestFinished(() => [broken, ...sockets].forEach((socket) => void socket.close()));
+    onBug.mockClear();
+    for (const socket of sockets) for (const datagram of numbered(3)) socket.send(datagram);
+    sockets[0]!.send(Buffer.alloc(65_508));
+    await expect.poll(() => onBug).toHaveBeenCalledTimes(7);
   });
 
   test('takes nothing from a stranger on a connected socket', async () => {
@@ -150,7 +180,7 @@ describe.each(UDP_PATHS)('the %s path', async (path) => {
   test('delivers nothing more once a socket is closed in the middle of a batch', async () => {
     const { address } = (await echoOn(io, '127.0.0.1')).socket;
     const onDatagram = vi.fn(() => socket.close());
-    const socket = io.connect(address, { onDatagram, onUnreachable() {} });
+    const socket = io.connect(address, { onDatagram, onError() {} });
     for (const datagram of numbered(5)) socket.send(datagram);
     await expect.poll(() => onDatagram).toHaveBeenCalled();
     await (await udpClient(address)).ask(bytes('later'));

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Endpoint } from '../../src/net/endpoint.js';
+import { Endpoint, ipFamily } from '../../src/net/endpoint.js';
 
 const at = (host) => Endpoint.parse(host, 53);
 
@@ -24,6 +24,14 @@ test.each(['example', '010.0.0.1', '1.2.3', '', '[::1]'])('"%s" is no address', 
 
 test('a scope of digits is an index, and survives a change of port', () => {
   expect(at('fe80::1%3').withPort(5353)).toMatchObject({ scope: 3, port: 5353 });
+});
+
+test.each(['br_lan', 'eth0.100', '1e3', '0x10'])('the scope %s is the name of an interface', (scope) => {
+  expect([ipFamily(`fe80::1%${scope}`), at(`fe80::1%${scope}`).scope]).toEqual([6, scope]);
+});
+
+test('only IPv6 takes a scope, and no empty one', () => {
+  expect(['192.0.2.1%eth0', 'fe80::1%', 'fe80::1%a%b'].map(ipFamily)).toEqual([0, 0, 0]);
 });
 
 test('wildcards and loopback are known in both families', () => {

@@ -1,8 +1,15 @@
 /** Sockets of either UDP path that record their events. They close when the test ends. */
 import { onTestFinished } from 'vitest';
-import type { DatagramIo } from '../../src/net/datagram.js';
+import type { DatagramIo, IoHost } from '../../src/net/datagram.js';
 import { Endpoint } from '../../src/net/endpoint.js';
 import { bytes, u16 } from '../support/messages.js';
+
+export const STRICT_HOST: IoHost = {
+  onWake: () => undefined,
+  onBug(error) {
+    throw error;
+  },
+};
 
 export const numbered = (count: number): Buffer[] => Array.from({ length: count }, (_, i) => u16(i));
 
@@ -28,12 +35,16 @@ export async function echoOn(io: DatagramIo, host: string, { port = 0, dualStack
   return Object.assign(record, { socket, reply });
 }
 
-export function connectTo(io: DatagramIo, address: Endpoint) {
-  const record = { received: [] as Buffer[], unreachable: 0 };
-  const socket = io.connect(address, {
-    onDatagram: (datagram) => void record.received.push(bytes(datagram)),
-    onUnreachable: () => void record.unreachable++,
-  });
+export function connectTo(io: DatagramIo, address: Endpoint, source?: Endpoint) {
+  const record = { received: [] as Buffer[], errors: [] as string[] };
+  const socket = io.connect(
+    address,
+    {
+      onDatagram: (datagram) => void record.received.push(bytes(datagram)),
+      onError: (code) => void record.errors.push(code),
+    },
+    source,
+  );
   onTestFinished(() => socket.close());
   return Object.assign(record, { socket });
 }

@@ -10,7 +10,7 @@ function setUp() {
   let now = 1000;
   const log = [];
   const clock = new Clock(() => now);
-  const wheel = new Wheel(clock);
+  const wheel = new Wheel(clock, (error) => log.push(`reported ${error.message}`));
   class Named extends Timer {
     constructor(
       readonly name,
@@ -130,4 +130,23 @@ test('under any schedule, with any pauses, just the timers that are due expire',
     }
   });
   fc.assert(property, { seed: 10, numRuns: 200 });
+});
+
+test('a timer that throws is reported and aborted, and the others still expire', () => {
+  const { add, advanceTo, wheel } = setUp();
+  add('broken', 1010, (timer) => {
+    wheel.schedule(timer, 1020);
+    throw new Error('a bug');
+  });
+  add('hopeless', 1010, () => {
+    throw new Error('another');
+  }).abort = () => {
+    throw new Error('a third');
+  };
+  add('next', 1010);
+  expect(advanceTo(1030)).toEqual([
+    ...['broken', 'reported a bug', 'aborted broken'],
+    ...['hopeless', 'reported another', 'reported a third'],
+    'next',
+  ]);
 });

@@ -5,6 +5,7 @@ import {
   type ConnectedSocket,
   type ConnectionEvents,
   type DatagramIo,
+  type IoHost,
   type ListenOptions,
   type ListenerEvents,
   type ListeningSocket,
@@ -22,12 +23,11 @@ export class BatchIo implements DatagramIo {
   private readonly sockaddrView = new DataView(this.sockaddr.buffer);
   private readonly integer = new Int32Array(new ArrayBuffer(4));
 
-  /** `onWake` runs before each batch. */
   constructor(
     private readonly libc: C.Libc,
-    onWake: () => void,
+    host: IoHost,
   ) {
-    this.reactor = new Reactor(libc, onWake);
+    this.reactor = new Reactor(libc, host);
   }
 
   listen(address: Endpoint, { dualStack, shared }: ListenOptions, events: ListenerEvents): Promise<ListeningSocket> {
@@ -49,9 +49,10 @@ export class BatchIo implements DatagramIo {
     return new Promise((resolve) => resolve(this.open(address, bind)));
   }
 
-  connect(address: Endpoint, events: ConnectionEvents): ConnectedSocket {
+  connect(address: Endpoint, events: ConnectionEvents, source?: Endpoint): ConnectedSocket {
     return this.open(address, (fd) => {
       this.ask(fd, C.SOL_SOCKET, C.SO_RCVBUF, CONNECTED_BUFFER_SIZE);
+      if (source) C.check(this.libc, 'bind', this.libc.bind(fd, this.sockaddr, this.encode(source)));
       C.check(this.libc, 'connect', this.libc.connect(fd, this.sockaddr, this.encode(address)));
       return new BatchConnection(this.reactor, fd, events);
     });

@@ -1,4 +1,3 @@
-import { UNREACHABLE_CODES } from '../datagram.js';
 import type { Endpoint } from '../endpoint.js';
 import {
   BATCH_SIZE,
@@ -24,8 +23,10 @@ const IN_PKTINFO_SIZE = 12;
 const IN6_PKTINFO_SIZE = 20;
 
 export interface SendEvents {
-  onSendFailed(): void;
-  onRefused(): void;
+  /** A datagram is lost. */
+  onSendFailed(code: string): void;
+  /** A call failed, perhaps over an earlier datagram. */
+  onError(code: string): void;
 }
 
 /** Datagrams for one socket, gathered for one `sendmmsg`. */
@@ -93,11 +94,11 @@ export class Outbox {
       }
       const code = this.libc.errorCode();
       if (code === 'EAGAIN') return false;
-      if (UNREACHABLE_CODES.includes(code)) events.onRefused();
+      events.onError(code);
       // The error may belong to an earlier datagram, whose ICMP reply came since. So each gets a second try.
       if (retried) {
         this.sent++;
-        events.onSendFailed();
+        events.onSendFailed(code);
       }
       retried = !retried;
     }

@@ -1,3 +1,4 @@
+import type { IoHost } from '../datagram.js';
 import { Inbox } from './inbox.js';
 import type { Libc } from './libc.js';
 import { Outbox } from './outbox.js';
@@ -27,7 +28,7 @@ export class Reactor {
 
   constructor(
     readonly libc: Libc,
-    readonly onWake: () => void,
+    readonly host: IoHost,
   ) {
     this.inbox = new Inbox(libc);
   }

@@ -1,5 +1,5 @@
 import {
-  UNREACHABLE_CODES,
+  NO_ROOM,
   type ConnectedSocket,
   type ConnectionEvents,
   type ListenerEvents,
@@ -31,8 +31,8 @@ abstract class BatchSocket implements Participant, SendEvents {
     this.poll = reactor.libc.poll(fd, () => reactor.wantRead(this));
   }
 
-  abstract onSendFailed(): void;
-  abstract onRefused(): void;
+  abstract onSendFailed(code: string): void;
+  abstract onError(code: string): void;
   protected abstract deliver(inbox: Inbox, count: number): void;
 
   protected get receiving(): boolean {
@@ -42,8 +42,11 @@ abstract class BatchSocket implements Participant, SendEvents {
   receive(inbox: Inbox): void {
     for (let batches = 0; batches < BATCHES_PER_TURN && this.receiving; batches++) {
       const count = inbox.fill(this.fd);
-      if (count < 0 && UNREACHABLE_CODES.includes(this.reactor.libc.errorCode())) this.onRefused();
-      this.reactor.onWake();
+      if (count < 0) {
+        const code = this.reactor.libc.errorCode();
+        if (code !== 'EAGAIN') this.onError(code);
+      }
+      this.reactor.host.onWake();
       if (count > 0) this.deliver(inbox, count);
       if (count < BATCH_SIZE) return;
     }
@@ -68,7 +71,7 @@ abstract class BatchSocket implements Participant, SendEvents {
     this.sendQueued();
     const next = this.closed || outboxes.length >= MAX_BLOCKED_OUTBOXES ? undefined : this.reactor.borrowOutbox();
     if (next === undefined) {
-      this.onSendFailed();
+      this.onSendFailed(NO_ROOM);
       return undefined;
     }
     outboxes.push(next);
@@ -83,7 +86,7 @@ abstract class BatchSocket implements Participant, SendEvents {
     this.pause();
     this.sendQueued();
     for (const outbox of this.outboxes.splice(0)) {
-      for (let unsent = outbox.clear(); unsent > 0; unsent--) this.onSendFailed();
+      for (let unsent = outbox.clear(); unsent > 0; unsent--) this.onSendFailed(NO_ROOM);
       this.reactor.returnOutbox(outbox);
     }
     this.reactor.libc.close(this.fd);
@@ -125,11 +128,11 @@ export class BatchListener extends BatchSocket implements ListeningSocket {
     return Promise.resolve();
   }
 
-  onSendFailed(): void {
-    this.events.onSendFailed();
+  onSendFailed(code: string): void {
+    this.events.onSendFailed(code);
   }
 
-  onRefused(): void {
+  onError(): void {
     // One client that cannot be reached says nothing of the others. Its datagram counts as failed.
   }
 
@@ -139,13 +142,17 @@ export class BatchListener extends BatchSocket implements ListeningSocket {
     this.drops = drops;
     for (let slot = 0; slot < count; slot++) {
       const to = this.wildcard ? inbox.destination(slot, this.address) : this.address;
-      this.events.onDatagram(inbox.bytes(slot), inbox.source(slot), to, inbox.wasFragmented(slot));
+      try {
+        this.events.onDatagram(inbox.bytes(slot), inbox.source(slot), to, inbox.wasFragmented(slot));
+      } catch (error) {
+        this.reactor.host.onBug(error);
+      }
     }
   }
 }
 
 export class BatchConnection extends BatchSocket implements ConnectedSocket {
-  private refused = false;
+  private errors: Set<string> | undefined = undefined;
 
   constructor(
     reactor: Reactor,
@@ -165,24 +172,33 @@ export class BatchConnection extends BatchSocket implements ConnectedSocket {
 
   override receive(inbox: Inbox): void {
     super.receive(inbox);
-    if (!this.refused) return;
-    this.refused = false;
-    if (this.receiving) this.events.onUnreachable();
+    const { errors } = this;
+    if (errors === undefined) return;
+    this.errors = undefined;
+    try {
+      for (const code of errors) if (this.receiving) this.events.onError(code);
+    } catch (error) {
+      this.reactor.host.onBug(error);
+    }
   }
 
-  onSendFailed(): void {
-    // To the sender this is a lost datagram like any other.
+  onSendFailed(code: string): void {
+    this.onError(code);
   }
 
   /** It can happen inside `send`, so it is passed on later. */
-  onRefused(): void {
-    if (!this.refused) this.reactor.wantRead(this);
-    this.refused = true;
+  onError(code: string): void {
+    if (this.errors === undefined) this.reactor.wantRead(this);
+    (this.errors ??= new Set()).add(code);
   }
 
   protected deliver(inbox: Inbox, count: number): void {
     for (let slot = 0; slot < count && this.receiving; slot++) {
-      this.events.onDatagram(inbox.bytes(slot), inbox.wasFragmented(slot));
+      try {
+        this.events.onDatagram(inbox.bytes(slot), inbox.wasFragmented(slot));
+      } catch (error) {
+        this.reactor.host.onBug(error);
+      }
     }
   }
 }
