@@ -1,6 +1,5 @@
-import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { Endpoint } from '../net/endpoint.js';
+import { Endpoint, ipFamily } from '../net/endpoint.js';
 import type { ListenUrl } from '../net/service-url.js';
 
 function isLocal(address: Endpoint): boolean {
@@ -25,7 +24,7 @@ function samePlace(a: Endpoint, b: Endpoint): boolean {
 /** Where a query for `host` goes, as far as that is known without a lookup. */
 function destinations({ host, port }: ListenUrl): Endpoint[] {
   const loopback = [Endpoint.parse('127.0.0.1', port), Endpoint.parse('::1', port)];
-  if (isIP(host) === 0) return isLocalhost(host) ? loopback : [];
+  if (ipFamily(host) === 0) return isLocalhost(host) ? loopback : [];
   const written = Endpoint.parse(host, port);
   // The kernel sends what is addressed to a wildcard to loopback.
   return written.isWildcard ? loopback.filter(({ isIpv4 }) => isIpv4 === written.isIpv4) : [written];
@@ -55,7 +54,7 @@ export function isDualStack(listener: ListenUrl, listeners: readonly ListenUrl[]
   const { isIpv4, isWildcard } = Endpoint.parse(listener.host, listener.port);
   const hasIpv4Twin = listeners.some(
     (other) =>
-      other.port === listener.port && other.port !== 0 && isIP(other.host) === 4 && sharesProtocol(other, listener),
+      other.port === listener.port && other.port !== 0 && ipFamily(other.host) === 4 && sharesProtocol(other, listener),
   );
   return isWildcard && !isIpv4 && !hasIpv4Twin;
 }

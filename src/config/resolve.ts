@@ -1,5 +1,5 @@
+import { ipFamily } from '../net/endpoint.js';
 /** Turns checked settings into a Config: reads the files that they name, and checks keys against each other. */
-import { isIP } from 'node:net';
 import { isEncrypted, isHostName, parseServiceUrl, type ListenUrl, type ServiceUrl } from '../net/service-url.js';
 import type { CacheSettings, Config, RouteConfig, UpstreamConfig } from './config.js';
 import { readAuthorities, readKeyPair, readSecrets, readToken, type FileReader } from './credentials.js';
@@ -40,7 +40,7 @@ export function resolveSettings(settings: Settings, files: Files): Config {
   }));
   checkZones(resolvedRoutes);
   const byName = [defaultRoute, ...resolvedRoutes].some((route) =>
-    route.upstreams.some(({ url }) => isIP(url.host) === 0),
+    route.upstreams.some(({ url }) => ipFamily(url.host) === 0),
   );
   return {
     ...rest,
@@ -126,11 +126,11 @@ function resolveUpstream(
       throw new ProblemError([...path, key], `is for tls:// and https:// upstreams, and ${url.text} is in clear text`);
     }
   }
-  if (serverName !== undefined && !isHostName(serverName) && isIP(serverName) === 0) {
+  if (serverName !== undefined && !isHostName(serverName) && ipFamily(serverName) === 0) {
     throw new ProblemError([...path, 'serverName'], `must be a host name, not ${JSON.stringify(serverName)}`);
   }
-  if (source !== undefined && isIP(url.host) !== 0 && isIP(url.host) !== isIP(source)) {
-    throw new ProblemError([...path, 'source'], `must be an IPv${isIP(url.host)} address, as ${url.text} is`);
+  if (source !== undefined && ipFamily(url.host) !== 0 && ipFamily(url.host) !== ipFamily(source)) {
+    throw new ProblemError([...path, 'source'], `must be an IPv${ipFamily(url.host)} address, as ${url.text} is`);
   }
   if (proxyProtocol && url.scheme === 'https')
     throw new ProblemError([...path, 'proxyProtocol'], 'is not available for https:// upstreams');

@@ -1,7 +1,7 @@
 /** The kinds of value in a configuration. Each takes the spellings that people use, and says what it wanted. */
-import { isIP } from 'node:net';
 import { z } from 'zod';
 import { UsageError } from '../errors.js';
+import { ipFamily } from '../net/endpoint.js';
 import { parseCidr } from '../net/address-set.js';
 import { parseListenUrl, parseServiceUrl, type ListenUrl } from '../net/service-url.js';
 import { isLocalhost } from './own-address.js';
@@ -120,13 +120,14 @@ export const listenUrl = addressText.transform(parsed((text) => byAddress(parseL
 
 export const ipAddress = scalar('an IP address without a port', (text) => {
   const bare = text.replace(/^\[(.*)\]$/, '$1');
-  return isIP(bare) === 0 ? undefined : bare;
+  return ipFamily(bare) === 0 ? undefined : bare;
 });
 
 /** For where a host name will not do. `localhost` is common enough to be taken at its word. */
 export function byAddress<Url extends ListenUrl>(url: Url): Url {
   if (isLocalhost(url.host)) return { ...url, host: '127.0.0.1' };
-  if (isIP(url.host) === 0) throw new UsageError(`${JSON.stringify(url.text)} must be an IP address, not a host name`);
+  if (ipFamily(url.host) === 0)
+    throw new UsageError(`${JSON.stringify(url.text)} must be an IP address, not a host name`);
   return url;
 }
 
@@ -134,7 +135,7 @@ export const adminAddress = z.union([z.string(), z.boolean()], { error: 'must be
   parsed((input) => {
     if (readFlag(String(input)) === false) return false as const;
     const text = String(input).replace(/^http:\/\/|\/$/gi, '');
-    if (!/^[^/]*:\d+$/.test(text) || isIP(text) === 6) {
+    if (!/^[^/]*:\d+$/.test(text) || ipFamily(text) === 6) {
       throw new UsageError(`must be address:port, or false, not ${JSON.stringify(input)}`);
     }
     return byAddress(parseServiceUrl(text));

@@ -1,12 +1,11 @@
 import { lookup } from 'node:dns/promises';
-import { isIP } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { NameAndType } from '../client/query.js';
 import type { UpstreamConfig } from '../config/config.js';
 import { holdsCertificate } from '../config/credentials.js';
 import { readText } from '../config/text-file.js';
 import { RunError, UsageError, codeOf, messageOf } from '../errors.js';
-import { Endpoint } from '../net/endpoint.js';
+import { Endpoint, ipFamily } from '../net/endpoint.js';
 import { isEncrypted, isHostName, type ServiceUrl } from '../net/service-url.js';
 import { advise, type Advice, type Subject } from './advice.js';
 import { examine, type Examination } from './examine.js';
@@ -52,7 +51,7 @@ function upstreamFor({ url, ca, serverName }: Subject): UpstreamConfig {
   if ((ca ?? serverName) !== undefined && !isEncrypted(url.scheme)) {
     throw new UsageError(`--ca and --server-name are for tls:// and https://, and ${url.text} is in clear text`);
   }
-  if (serverName !== undefined && !isHostName(serverName) && isIP(serverName) === 0) {
+  if (serverName !== undefined && !isHostName(serverName) && ipFamily(serverName) === 0) {
     throw new UsageError(`--server-name: ${JSON.stringify(serverName)} is not a host name`);
   }
   return { url, serverName, ca: ca === undefined ? undefined : readAuthorities(ca), proxyProtocol: false };
@@ -65,7 +64,7 @@ function readAuthorities(path: string): string {
 }
 
 async function addressOf({ host, port }: ServiceUrl): Promise<Endpoint> {
-  if (isIP(host) !== 0) return Endpoint.parse(host, port);
+  if (ipFamily(host) !== 0) return Endpoint.parse(host, port);
   const tooLate = delay(LOOKUP_MS, undefined, { ref: false }).then(() => Promise.reject(new Error('timeout')));
   try {
     return Endpoint.parse((await Promise.race([lookup(host), tooLate])).address, port);

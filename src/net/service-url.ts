@@ -1,6 +1,6 @@
 /** How listeners and upstreams are written: `192.0.2.1`, `[2001:db8::1]:5353`, `tls://dns.example`, and so on. */
-import { isIP } from 'node:net';
 import { UsageError } from '../errors.js';
+import { ipFamily } from './endpoint.js';
 
 export const TRANSPORTS = ['udp', 'tcp', 'tls', 'https'] as const;
 export type TransportName = (typeof TRANSPORTS)[number];
@@ -59,12 +59,12 @@ export function parseListenUrl(written: string): ListenUrl {
 }
 
 function splitAuthority(text: string, authority: string): { host: string; port?: number } {
-  if (isIP(authority) === 6) return { host: authority };
+  if (ipFamily(authority) === 6) return { host: authority };
   const [, bracketed, plain, port] = /^(?:\[(.*)\]|([^:]*))(?::(.*))?$/s.exec(authority)!;
   if (port?.includes(':'))
     throw mistake(text, 'is not an address. With a port, IPv6 goes in brackets: [2001:db8::1]:53');
   const host = bracketed ?? (plain === '' && port !== undefined ? '0.0.0.0' : plain!);
-  if (isIP(host) === 0 && (bracketed !== undefined || !isHostName(host))) {
+  if (ipFamily(host) === 0 && (bracketed !== undefined || !isHostName(host))) {
     throw mistake(text, 'is not an address. Write it like 192.0.2.1, 192.0.2.1:53 or [2001:db8::1]:53');
   }
   if (port === undefined) return { host };

@@ -1,6 +1,5 @@
-import { isIP } from 'node:net';
 import type { Config, RouteConfig, UpstreamConfig } from '../config/config.js';
-import { Endpoint } from '../net/endpoint.js';
+import { Endpoint, ipFamily } from '../net/endpoint.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import { Discovery, type DiscoveryHost } from './discovery.js';
 import { Pool, type Source } from './pool.js';
@@ -103,7 +102,7 @@ export class Fleet implements DiscoveryHost {
   private sourceFor(config: UpstreamConfig): Source {
     const key = keyOf(config);
     const source =
-      this.sources.get(key) ?? (isIP(config.url.host) === 0 ? new Discovery(config, this) : this.fixed(config));
+      this.sources.get(key) ?? (ipFamily(config.url.host) === 0 ? new Discovery(config, this) : this.fixed(config));
     this.sources.set(key, source);
     return source;
   }
