@@ -94,6 +94,7 @@ shutdown:
 
 workers: 1 # or auto
 udpIo: auto # or batch, portable
+reusePort: false
 
 control:
   # tokenFile: token

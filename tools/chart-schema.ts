@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { keysAt } from '../src/config/keys.js';
 
 /** The keys of the configuration that the chart derives from other values. */
-const SET_BY_CHART = ['listen', 'admin', 'tls', 'shutdown'];
+const SET_BY_CHART = ['listen', 'admin', 'tls', 'shutdown', 'reusePort'];
 
 /** Knows the proxy's keys. Their values have too many spellings for a JSON schema, and the proxy checks them. */
 function configSection(path: readonly string[]): z.ZodObject {

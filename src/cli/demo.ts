@@ -50,6 +50,7 @@ async function demo(flags: DemoFlags): Promise<void> {
   let instance: Instance | undefined;
   try {
     instance = await startProxy(stage, flags);
+    (await import('../runtime/health-socket.js')).offerHealth();
     await perform(stage, instance, flags, interrupt.signal);
   } finally {
     await instance?.stop(false);

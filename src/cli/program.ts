@@ -1,9 +1,11 @@
 import { Command, CommanderError } from 'commander';
 import { RunError, UsageError, codeOf } from '../errors.js';
+import { writeToStderr } from '../telemetry/journal.js';
 import { VERSION } from '../version.js';
 import { addCheckCommand } from './check.js';
 import { addDemoCommand } from './demo.js';
 import { addDoctorCommand } from './doctor.js';
+import { addHealthCommand } from './health.js';
 import { addInspectCommand } from './inspect.js';
 import { addNameCommand } from './name.js';
 import { addServeCommand } from './serve.js';
@@ -31,6 +33,7 @@ export async function run(argv: readonly string[]): Promise<void> {
   addDoctorCommand(program);
   addInspectCommand(program);
   addNameCommand(program);
+  addHealthCommand(program);
 
   // A reader that leaves, such as `head`, is no fault of ours, and a full disk must not stop the proxy.
   process.stdout.on('error', (error) => codeOf(error) === 'EPIPE' || (process.exitCode = FAILURE));
@@ -45,6 +48,6 @@ function statusFor(error: unknown): number {
   // Commander has said what is wrong.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : WRONG_USAGE;
   if (!(error instanceof UsageError || error instanceof RunError)) throw error;
-  process.stderr.write(`edns-proxy: ${error.message}\n`);
+  writeToStderr('error', error.message);
   return error instanceof UsageError ? WRONG_USAGE : FAILURE;
 }

@@ -53,20 +53,21 @@ export interface Config extends Omit<
 
 /** A copy of `next` that keeps what only a restart can change, and the keys in which that made a difference. */
 export function keepRestartKeys(running: Config, next: Config): { config: Config; ignored: string[] } {
-  const fixed = ({ listen, admin, workers, udpIo, cache, log }: Config): Record<string, unknown> => ({
+  const fixed = ({ listen, admin, workers, udpIo, reusePort, cache, log }: Config): Record<string, unknown> => ({
     listen,
     admin,
     workers,
     udpIo,
+    reusePort,
     'cache.size': cache.size,
     'log.format': log.format,
   });
   const [before, after] = [fixed(running), fixed(next)];
-  const { listen, admin, workers, udpIo } = running;
+  const { listen, admin, workers, udpIo, reusePort } = running;
   const cache = { ...next.cache, size: running.cache.size };
   const log = { ...next.log, format: running.log.format };
   return {
-    config: { ...next, listen, admin, workers, udpIo, cache, log, tls: next.tls ?? running.tls },
+    config: { ...next, listen, admin, workers, udpIo, reusePort, cache, log, tls: next.tls ?? running.tls },
     ignored: Object.keys(before).filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key])),
   };
 }

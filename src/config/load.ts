@@ -63,6 +63,6 @@ export function loadConfig(sources: Sources): Config {
   try {
     return resolveSettings(result.data, { read, absolutePath, resolvConf });
   } catch (error) {
-    throw error instanceof ProblemError ? new UsageError(describe(error)) : error;
+    throw error instanceof ProblemError ? new UsageError(describe(error), { cause: error }) : error;
   }
 }

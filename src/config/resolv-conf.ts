@@ -1,6 +1,10 @@
 import { ipFamily } from '../net/endpoint.js';
+import { ProblemError } from './problem.js';
 
 export const RESOLV_CONF = '/etc/resolv.conf';
+
+/** resolv.conf names no server that can be an upstream. At boot, it may yet. */
+export class NoNameServerError extends ProblemError {}
 
 /** The addresses on the `nameserver` lines of a resolv.conf(5), with their scopes. */
 export function nameServersIn(text: string): string[] {

@@ -5,7 +5,7 @@ import type { CacheSettings, Config, RouteConfig, UpstreamConfig } from './confi
 import { readAuthorities, readKeyPair, readSecrets, readToken, type FileReader } from './credentials.js';
 import { overlap, ownListener } from './own-address.js';
 import { ProblemError, type KeyPath } from './problem.js';
-import { nameServersIn } from './resolv-conf.js';
+import { NoNameServerError, nameServersIn } from './resolv-conf.js';
 import type { RouteSettings, Settings, UpstreamSettings } from './schema.js';
 import { zoneText } from './zone.js';
 
@@ -78,7 +78,10 @@ function cacheOf(inherited: CacheSettings, own: RouteSettings['cache'] = {}, pat
   throw new ProblemError([...path, 'cache', 'minTtl'], `must not be above maxTtl, which is ${cache.maxTtl / 1000}s`);
 }
 
-function checkListeners({ listen, admin, tls, workers }: Settings): void {
+function checkListeners({ listen, admin, tls, workers, udpIo, reusePort }: Settings): void {
+  if (reusePort && (workers !== 1 || udpIo === 'portable')) {
+    throw new ProblemError(['reusePort'], 'needs workers: 1, and udpIo: auto or batch');
+  }
   listen.forEach((url, i) => {
     if (isEncrypted(url.scheme) && tls.cert === undefined) {
       throw new ProblemError(['listen', i], `${url.text} needs a certificate: set tls.cert and tls.key`);
@@ -159,7 +162,7 @@ function systemUpstreams(listen: readonly ListenUrl[], files: Files): UpstreamCo
   const others = all.filter((url) => !ownListener(url, listen));
   if (others.length > 0) return others.map((url) => ({ url, proxyProtocol: false }));
   const cause = all.length === 0 ? 'is unreadable or names no server' : 'names only this proxy, so queries would loop';
-  throw new ProblemError(
+  throw new NoNameServerError(
     ['upstreams'],
     `none is given, and ${files.resolvConf} ${cause}; name a resolver with --upstream`,
   );

@@ -166,6 +166,7 @@ export const schema = z.strictObject({
     .prefault({}),
   workers: workerCount.prefault(1),
   udpIo: oneOf('auto', 'batch', 'portable').prefault('auto'),
+  reusePort: flag.prefault(false),
   control: z.strictObject({ tokenFile: file.optional() }).prefault({}),
   dnstap: z.strictObject({ output: file.transform(parsed(parseDnstapOutput)).optional() }).prefault({}),
   log: z

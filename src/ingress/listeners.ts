@@ -1,3 +1,4 @@
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import type { KeyPair } from '../config/config.js';
 import { isDualStack } from '../config/own-address.js';
 import { codeOf } from '../errors.js';
@@ -14,6 +15,8 @@ import { UdpListener } from './udp.js';
 
 /** How often to look for a port that is free for both UDP and TCP. */
 const FREE_PORT_TRIES = 20;
+/** For datagrams that have arrived to be read, and for a client that has just connected to send its query. */
+const HAND_OVER_MS = 1000;
 
 export interface BoundAddress {
   readonly transport: TransportName;
@@ -31,7 +34,7 @@ export class Listeners {
   constructor(
     private readonly ingress: Ingress,
     private readonly io: DatagramIo,
-    private readonly shared: boolean,
+    private readonly sharing: Omit<ListenOptions, 'dualStack'>,
   ) {
     this.connections = new ConnectionTable(ingress);
   }
@@ -39,7 +42,7 @@ export class Listeners {
   /** Throws a RunError that says what to do. */
   async open(urls: readonly ListenUrl[], keyPair: KeyPair | undefined): Promise<void> {
     for (const url of urls) {
-      const options = { dualStack: isDualStack(url, urls), shared: this.shared };
+      const options = { dualStack: isDualStack(url, urls), ...this.sharing };
       try {
         await this.openOne(url, options, keyPair);
       } catch (error) {
@@ -50,6 +53,14 @@ export class Listeners {
 
   useCertificate(keyPair: KeyPair): void {
     for (const terminator of this.terminators) terminator.use(keyPair);
+  }
+
+  /** With `reusePort`, leaves new clients to the proxy that replaces this one, and serves those that are here. */
+  async handOver(grace: number): Promise<void> {
+    if (!this.sharing.reusePort) return;
+    await nextTurn(); // Closing resets the connections that wait to be accepted, and now there are fewest.
+    for (const listener of this.listeners) listener.handOver();
+    await delay(Math.min(HAND_OVER_MS, grace / 2));
   }
 
   /** Takes no more queries, and ends each connection once it has its replies. */

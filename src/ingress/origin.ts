@@ -37,6 +37,8 @@ export interface Ingress {
 
 export interface Listener {
   readonly address: Endpoint;
+  /** Leaves new clients to another process on the same port. */
+  handOver(): void;
   /** Takes no more queries, but still delivers replies. */
   stop(): void;
   close(): Promise<void>;

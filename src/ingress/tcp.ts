@@ -4,6 +4,7 @@ import { codeOf } from '../errors.js';
 import type { ListenOptions } from '../net/datagram.js';
 import { Endpoint } from '../net/endpoint.js';
 import { readProxyHeader, type Parties } from '../net/proxy-protocol.js';
+import { bindReusable } from '../net/reuse-port.js';
 import type { Connection, ConnectionTable } from './connections.js';
 import type { Ingress, Listener } from './origin.js';
 
@@ -26,10 +27,11 @@ export class TcpListener implements Listener {
     private readonly protocol: Protocol,
   ) {}
 
-  async listen(address: Endpoint, { dualStack, shared }: ListenOptions): Promise<this> {
+  async listen(address: Endpoint, { dualStack, shared, reusePort }: ListenOptions): Promise<this> {
     const { server } = this;
     const ipv6Only = !address.isIpv4 && !dualStack;
-    server.listen({ host: address.host, port: address.port, ipv6Only, exclusive: !shared, backlog: BACKLOG });
+    if (reusePort) server.listen(await bindReusable(address, dualStack), BACKLOG);
+    else server.listen({ host: address.host, port: address.port, ipv6Only, exclusive: !shared, backlog: BACKLOG });
     await once(server, 'listening');
     this.address = address.withPort((server.address() as AddressInfo).port);
     server.on('error', (error) => {
@@ -37,6 +39,10 @@ export class TcpListener implements Listener {
       this.ingress.telemetry.limited('socket')?.warn({ code: codeOf(error) }, 'cannot accept a connection');
     });
     return this;
+  }
+
+  handOver(): void {
+    this.stop();
   }
 
   stop(): void {

@@ -49,6 +49,10 @@ export class UdpListener implements Listener, ListenerEvents {
     this.ingress.telemetry.metrics.dropped.receive_queue.inc(count);
   }
 
+  handOver(): void {
+    this.socket.handOver?.();
+  }
+
   stop(): void {
     this.socket.pause();
   }

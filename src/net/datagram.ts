@@ -29,6 +29,8 @@ export interface ListeningSocket {
   readonly address: Endpoint;
   /** `from` is the `to` of the datagram that this one answers. */
   send(bytes: Uint8Array, to: Endpoint, from: Endpoint): void;
+  /** Leaves new datagrams to the other sockets on this port. Those that have arrived are still delivered. */
+  handOver?(): void;
   /** Stops receiving. Sending goes on. */
   pause(): void;
   close(): Promise<void>;
@@ -44,6 +46,8 @@ export interface ListenOptions {
   readonly dualStack: boolean;
   /** Other workers listen on the same address. */
   readonly shared: boolean;
+  /** A proxy that replaces this one may listen on it too. */
+  readonly reusePort?: boolean;
 }
 
 export interface DatagramIo {

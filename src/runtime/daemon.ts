@@ -4,13 +4,18 @@ import { ReloadReader } from '../config/reload-reader.js';
 import { FileWatcher } from '../config/watch.js';
 import { messageOf } from '../errors.js';
 import { announce } from './announce.js';
+import { awaitNetwork } from './await-network.js';
+import { raiseBindCapability } from './bind-capability.js';
+import { offerHealth } from './health-socket.js';
 import { Instance } from './instance.js';
+import { notifyReady } from './notify.js';
 import { tuneV8 } from './tune-v8.js';
 
 /** How long an unread log, or a lookup that hangs, may put off the exit. */
 const EXIT_MS = 1000;
 
-export async function runDaemon(sources: Sources): Promise<void> {
+/** `waitMs` is how long the start may wait for an address or for resolv.conf. */
+export async function runDaemon(sources: Sources, waitMs: number): Promise<void> {
   tuneV8();
   const watcher = new FileWatcher(() => void starting.then(reload, () => undefined));
   const reader = new ReloadReader();
@@ -28,9 +33,15 @@ export async function runDaemon(sources: Sources): Promise<void> {
       instance.noteFailedReload(messageOf(error));
     }
   };
-  const starting = Instance.start(load(false), process.stdout);
+  let waiting = true;
+  const starting = awaitNetwork(() => load(false), waitMs).then(async (config) => {
+    waiting = false;
+    await raiseBindCapability();
+    return Instance.start(config, process.stdout);
+  });
 
   const stop = async (signal: NodeJS.Signals): Promise<void> => {
+    if (waiting) process.exit(0);
     const instance = await starting.catch(() => undefined);
     if (!instance) return;
     watcher.close();
@@ -43,5 +54,8 @@ export async function runDaemon(sources: Sources): Promise<void> {
   process.on('SIGINT', (signal) => void stop(signal));
   process.on('SIGHUP', () => watcher.force());
 
-  announce(await starting);
+  const instance = await starting;
+  offerHealth();
+  announce(instance);
+  await notifyReady(instance.log);
 }

@@ -41,7 +41,7 @@ export class Engine implements Service {
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
     const clock = new Clock();
     const telemetry = new Telemetry(options.log, clock);
-    const { io, obstacle } = await chooseIo(config.udpIo, {
+    const { io, obstacle } = await chooseIo(config.reusePort ? 'batch' : config.udpIo, {
       onWake: () => clock.tick(),
       onBug: (error) => telemetry.reportBug(error),
     });
@@ -76,7 +76,7 @@ export class Engine implements Service {
       if (finding === 'loop') siblings?.reportLoop(tag);
       return finding !== 'foreign';
     });
-    this.listeners = new Listeners(this.pipeline, io, siblings !== undefined);
+    this.listeners = new Listeners(this.pipeline, io, { shared: siblings !== undefined, reusePort: config.reusePort });
     const build = { version: VERSION, node: process.versions.node, udp_io: io.name };
     telemetry.metrics.families.buildInfo.with(build).sources.add(() => 1);
   }
@@ -106,6 +106,7 @@ export class Engine implements Service {
   async stop(grace: number): Promise<void> {
     const { listeners, pipeline } = this;
     const deadline = performance.now() + grace;
+    await listeners.handOver(grace);
     listeners.stop();
     while ((pipeline.capacity.used > 0 || listeners.connections.size > 0) && performance.now() < deadline)
       await delay(DRAIN_POLL_MS);

@@ -43,7 +43,7 @@ export class Instance implements AdminSource {
   static async start(config: Config, logStream: LogStream): Promise<Instance> {
     const instance = new Instance(config, logStream);
     // First, so that /healthz answers while upstreams are still being looked up.
-    if (config.admin) instance.admin = await AdminServer.open(config.admin, instance);
+    if (config.admin) instance.admin = await AdminServer.open(config.admin, instance, config.reusePort);
     try {
       instance.service = await instance.startService();
     } catch (error) {

@@ -2,6 +2,7 @@
 import { messageOf } from '../errors.js';
 import { LogOutput, createLog } from '../telemetry/log.js';
 import { processMetrics } from '../telemetry/prometheus.js';
+import { raiseBindCapability } from './bind-capability.js';
 import { Engine } from './engine.js';
 import { tuneV8 } from './tune-v8.js';
 import type { News, Order } from './worker-messages.js';
@@ -14,6 +15,7 @@ async function start({ config, secrets, number }: Order & { type: 'start' }): Pr
   const output = new LogOutput(process.stdout, 'json', (lines) => (linesDropped += lines));
   const log = createLog(config.log.level, output, { worker: number });
   try {
+    await raiseBindCapability();
     const engine = await Engine.start(config, {
       log,
       secrets,

@@ -3,6 +3,7 @@ import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Serv
 import type { AddressInfo, Socket } from 'node:net';
 import { bindError } from '../net/bind-error.js';
 import { Endpoint } from '../net/endpoint.js';
+import { bindReusable } from '../net/reuse-port.js';
 import type { ServiceUrl } from '../net/service-url.js';
 import { METRICS_CONTENT_TYPE, render } from './prometheus.js';
 import { statusData, statusPage, statusScript } from './status/page.js';
@@ -46,11 +47,12 @@ export class AdminServer {
   /** With the number of requests that each has waiting. Oldest first. */
   private readonly sockets = new Map<Socket, number>();
 
-  static async open(url: ServiceUrl, source: AdminSource): Promise<AdminServer> {
+  static async open(url: ServiceUrl, source: AdminSource, reusePort = false): Promise<AdminServer> {
     const admin = new AdminServer(source);
     const { server } = admin;
     try {
-      await once(server.listen({ host: url.host, port: url.port, exclusive: true }), 'listening');
+      const bound = reusePort && (await bindReusable(Endpoint.parse(url.host, url.port), true));
+      await once(server.listen(bound || { host: url.host, port: url.port, exclusive: true }), 'listening');
     } catch (error) {
       throw bindError(error, url.text, 'admin');
     }

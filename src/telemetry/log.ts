@@ -1,10 +1,11 @@
 import type { Writable } from 'node:stream';
 import { pino, type Logger } from 'pino';
 import type { Config } from '../config/config.js';
+import { isJournal, priorityPrefix } from './journal.js';
 
 export type Log = Logger;
 
-export type LogStream = Writable & { isTTY?: boolean };
+export type LogStream = Writable & { isTTY?: boolean; fd?: number };
 
 export interface LogSink {
   /** One JSON line, with its line end. */
@@ -28,6 +29,7 @@ function jsonEscape(character: string): string {
 /** Writes the log to a stream. When nobody reads that, lines are dropped: DNS must not wait for its log. */
 export class LogOutput implements LogSink {
   private readonly readable: boolean;
+  private readonly toJournal: boolean;
 
   constructor(
     private readonly stream: LogStream,
@@ -35,11 +37,13 @@ export class LogOutput implements LogSink {
     readonly onDropped: (lines: number) => void = () => undefined,
   ) {
     this.readable = format === 'text' || (format === 'auto' && stream.isTTY === true);
+    this.toJournal = isJournal(stream);
   }
 
   write(line: string): void {
     if (!this.stream.writable || this.stream.writableLength > MAX_UNREAD_BYTES) return this.onDropped(1);
-    this.stream.write(this.readable ? readableLine(line) : line.replace(RAW_IN_JSON, jsonEscape));
+    const prefix = this.toJournal ? priorityPrefix(/"level":"(\w+)"/.exec(line)?.[1] ?? '') : '';
+    this.stream.write(prefix + (this.readable ? readableLine(line) : line.replace(RAW_IN_JSON, jsonEscape)));
   }
 }
 

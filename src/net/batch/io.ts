@@ -30,10 +30,11 @@ export class BatchIo implements DatagramIo {
     this.reactor = new Reactor(libc, host);
   }
 
-  listen(address: Endpoint, { dualStack, shared }: ListenOptions, events: ListenerEvents): Promise<ListeningSocket> {
+  listen(address: Endpoint, options: ListenOptions, events: ListenerEvents): Promise<ListeningSocket> {
+    const { dualStack, shared, reusePort } = options;
     const { libc } = this;
     const bind = (fd: number): ListeningSocket => {
-      if (shared) this.require(fd, C.SOL_SOCKET, C.SO_REUSEPORT, 1);
+      if (shared || reusePort) this.require(fd, C.SOL_SOCKET, C.SO_REUSEPORT, 1);
       if (!address.isIpv4) this.require(fd, C.SOL_IPV6, C.IPV6_V6ONLY, Number(!dualStack));
       if (address.isWildcard && address.isIpv4) this.require(fd, C.SOL_IP, C.IP_PKTINFO, 1);
       if (address.isWildcard && !address.isIpv4) this.require(fd, C.SOL_IPV6, C.IPV6_RECVPKTINFO, 1);
@@ -44,7 +45,10 @@ export class BatchIo implements DatagramIo {
       C.check(libc, 'bind', libc.bind(fd, this.sockaddr, this.encode(address)));
       this.integer[0] = SOCKADDR_IN6_SIZE;
       C.check(libc, 'getsockname', libc.getsockname(fd, this.sockaddr, this.integer));
-      return new BatchListener(this.reactor, fd, readSockaddr(this.sockaddrView, 0), events);
+      const bound = readSockaddr(this.sockaddrView, 0);
+      // Connected to itself, a socket is passed over for datagrams from others, but can still send to anyone.
+      const handOver = (): void => void libc.connect(fd, this.sockaddr, this.encode(bound.reachable()));
+      return new BatchListener(this.reactor, fd, bound, events, handOver);
     };
     return new Promise((resolve) => resolve(this.open(address, bind)));
   }

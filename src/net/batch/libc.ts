@@ -42,6 +42,8 @@ export interface Libc {
   close(fd: number): number;
   recvmmsg(fd: number, headers: bigint, count: number, flags: number, timeout: null): number;
   sendmmsg(fd: number, headers: bigint, count: number, flags: number): number;
+  capget(header: Uint32Array, sets: Uint32Array): number;
+  capset(header: Uint32Array, sets: Uint32Array): number;
   interfaceIndex(name: string): number;
   errorCode(): string;
   addressOf(memory: ArrayBuffer): bigint;
@@ -67,6 +69,8 @@ export async function loadLibc(): Promise<Libc> {
     close: libc.func('int close(int)'),
     recvmmsg: libc.func('int recvmmsg(int, void *, uint32_t, int, void *)'),
     sendmmsg: libc.func('int sendmmsg(int, void *, uint32_t, int)'),
+    capget: libc.func('int capget(void *, void *)'),
+    capset: libc.func('int capset(void *, void *)'),
     interfaceIndex: libc.func('uint32_t if_nametoindex(const char *)'),
     errorCode: () => getSystemErrorName(-koffi.errno()),
     addressOf: (memory) => koffi.address(memory),

@@ -109,6 +109,7 @@ export class BatchListener extends BatchSocket implements ListeningSocket {
     fd: number,
     readonly address: Endpoint,
     private readonly events: ListenerEvents,
+    readonly handOver: () => void,
   ) {
     super(reactor, fd);
     this.wildcard = address.isWildcard;
