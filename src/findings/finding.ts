@@ -71,6 +71,8 @@ export interface Finding {
   readonly count: number;
   /** Absent if only probes showed the fault. */
   readonly example?: Example;
+  /** A few words for the kind. */
+  readonly title: string;
   /** One sentence: what is wrong. */
   readonly summary: string;
   /** What to do. Settings and commands stand between backquotes, ready to paste. */

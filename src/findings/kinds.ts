@@ -2,7 +2,7 @@
 import { replacementFor } from '../names/replacement.js';
 import { MIN_UDP_SIZE } from '../wire/header.js';
 import { isAboutClient, type Evidence, type Finding, type FindingKind, type StandingEvidence } from './finding.js';
-import { doctorCommand, shellWord, type Setup } from './setup.js';
+import { doctorCommand, nameWord, type Setup } from './setup.js';
 
 /** The largest reply that needs no fragments on any IPv6 path. */
 export const UNFRAGMENTED_SIZE = 1232;
@@ -125,7 +125,7 @@ export const KINDS: Readonly<Record<FindingKind, Definition>> = {
     advice: ({ example }) => {
       const update = 'It is a scanner, or old software that needs an update.';
       return example && replacementFor(example.name) !== undefined
-        ? `${update} \`edns-proxy name nibble ${shellWord(example.name)}\` gives the name that it should ask for.`
+        ? `${update} \`edns-proxy name nibble ${nameWord(example.name)}\` gives the name that it should ask for.`
         : `${update} \`edns-proxy inspect\` explains a capture of its queries.`;
     },
   },
@@ -139,6 +139,7 @@ export function explain(evidence: StandingEvidence, setup: Setup): Finding {
     since: new Date(since).toISOString(),
     count,
     example,
+    title: KINDS[kind].title,
     summary: KINDS[kind].summary(evidence),
     advice: KINDS[kind].advice(evidence, setup),
   };

@@ -57,7 +57,9 @@ export class FindingRegistry {
     if (known) return;
 
     if (isAboutClient(kind) && entries.size >= MAX_CLIENTS_NAMED) {
-      this.clear(kind, [...entries.values()].reduce((a, b) => (b.count < a.count ? b : a)).subject);
+      // The rarest makes room. It has not been mended, so nothing says that it cleared.
+      entries.delete([...entries.values()].reduce((a, b) => (b.count < a.count ? b : a)).subject);
+      this.size--;
     }
     entries.set(subject, entry);
     this.size++;

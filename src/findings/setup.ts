@@ -58,14 +58,17 @@ function reach({ url, serverName, ca }: UpstreamConfig, found: string): Setup['u
 export function doctorCommand({ subject, example }: Evidence, { upstream }: Setup): string {
   // Doctor asks ordinary questions only.
   const isOrdinary = example && !/^(TYPE0|OPT|TSIG|[AI]XFR)$/.test(example.type) && !/<.* .*>|\\\[/.test(example.name);
-  const question = isOrdinary ? ['--name', example.name, '--type', example.type] : [];
-  const words = [...(upstream?.doctorArguments ?? [subject]), ...question].map(shellWord);
+  const question = isOrdinary ? ['--name', nameWord(example.name), '--type', example.type] : [];
+  const words = [...(upstream?.doctorArguments ?? [subject]).map(shellWord), ...question];
   return `\`edns-proxy doctor ${words.join(' ')}\`${upstream?.hasOwnCa ? ', adding its `ca` file after `--ca`' : ''}`;
 }
 
+function shellWord(text: string): string {
+  return /^[\w.:/@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
 /** A name comes from a client, and must stay one harmless word in an operator's shell. */
-export function shellWord(text: string): string {
-  if (/^[\w.:/@-]+$/.test(text)) return text;
-  // In the escapes of RFC 1035 §5.1, since one would end the quotation and the other the command within the advice.
-  return `'${text.replaceAll("'", '\\039').replaceAll('`', '\\096')}'`;
+export function nameWord(name: string): string {
+  // With the escapes of RFC 1035 §5.1: a backquote would end the command within the advice, and doctor takes the rest for typos.
+  return shellWord(name.replace(/[`*~,:]/g, (character) => `\\${String(character.charCodeAt(0)).padStart(3, '0')}`));
 }

@@ -37,6 +37,8 @@ export interface Answer {
   readonly errors: Uint8Array;
   /** The prefix length of the clients that it is meant for. */
   readonly scope: number;
+  /** Set if it tells of a failure of our own, and is no upstream's reply. */
+  readonly failure?: Failure;
 }
 
 export interface AnswerReceiver {
@@ -44,8 +46,10 @@ export interface AnswerReceiver {
   onAnswer(answer: Answer): void;
 }
 
-export function failureAnswer({ rcode, errors }: Failure): Answer {
+export function failureAnswer(failure: Failure): Answer {
+  const { rcode, errors } = failure;
   return {
+    failure,
     rcode,
     flags: RA,
     records: NO_BYTES,
@@ -67,7 +71,7 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const limits = question.partition.settings;
   const { rcode } = reply;
   const errors = extendedErrorsOf(reply);
-  if (reply.questionEnd === 0) return failureAnswer({ rcode, errors });
+  if (reply.questionEnd === 0) return { ...failureAnswer({ rcode, errors }), failure: undefined };
   const body = withoutOpt(reply);
   if (body === undefined) return undefined;
 

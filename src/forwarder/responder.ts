@@ -87,7 +87,7 @@ export class Responder {
       writePadding(scratch, end, padding);
       end += padding;
     }
-    request.respond(end < SCRATCH_VIEWS.length ? SCRATCH_VIEWS[end]! : scratch.subarray(0, end), rcode);
+    request.respond(end < SCRATCH_VIEWS.length ? SCRATCH_VIEWS[end]! : scratch.subarray(0, end), rcode, answer.failure);
   }
 
   /** A query without a question asks for a cookie, or whether its own is still good (RFC 7873 §5.4). */

@@ -1,9 +1,12 @@
 import type { Request } from '../ingress/request.js';
 import { replacementFor } from '../names/replacement.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
+import { readU16 } from '../wire/bytes.js';
 import { HEADER_SIZE, rcodeName } from '../wire/header.js';
 import { isLabelFault, type Message } from '../wire/message.js';
+import { typeName } from '../wire/mnemonics.js';
 import { nameText } from '../wire/name-text.js';
+import { QUESTION_FIELDS_SIZE } from '../wire/record.js';
 import type { Refusal } from './verdict.js';
 
 /** Answers a query that may not pass, and tells the operator. */
@@ -18,6 +21,11 @@ export function refuse(request: Request, refusal: Refusal, udpSize: number, tele
     reason,
   }));
 
+  if (reason === 'binary_label')
+    telemetry.sightings.noteBinaryLabel(origin.client, () => ({
+      name: offendingName(query),
+      type: typeName(askedType(query)),
+    }));
   if (reason === 'binary_label' || reason === 'label_type') {
     const label = reason === 'binary_label' ? 'a binary label' : 'an unknown label type';
     telemetry
@@ -32,6 +40,11 @@ export function refuse(request: Request, refusal: Refusal, udpSize: number, tele
       ?.info({ client: origin.client.host }, `refused a client that is not in ${refusal.rule}`);
   }
   request.fail(refusal, udpSize);
+}
+
+/** The walk steps over a binary label, but takes no type from a question that holds one. */
+function askedType({ bytes, qtype, questionCount, recordsStart }: Message): number {
+  return questionCount === 1 && recordsStart > 0 ? readU16(bytes, recordsStart - QUESTION_FIELDS_SIZE) : qtype;
 }
 
 function offendingName({ bytes, fault, questionCount }: Message): string {

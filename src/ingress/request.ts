@@ -1,11 +1,13 @@
+import { exampleOf } from '../findings/finding.js';
 import type { Drop } from '../telemetry/families.js';
 import type { Observation } from '../telemetry/observer.js';
+import type { RcodeCounters } from '../telemetry/rcode-counters.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import { copyOf, writeU16 } from '../wire/bytes.js';
-import { ID_AT, Rcode } from '../wire/header.js';
+import { ID_AT, Rcode, isAnswer } from '../wire/header.js';
 import { localReply, type Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
-import { InfoCode, extendedError } from '../wire/options/extended-error.js';
+import { InfoCode, errorText, extendedError } from '../wire/options/extended-error.js';
 import type { Origin } from './origin.js';
 
 export const OVERLOADED: Failure = {
@@ -29,6 +31,7 @@ const BYTES_PER_PLACE = 512;
 /** A client's query, from its arrival to its one reply or drop. */
 export class Request {
   observation: Observation | undefined = undefined;
+  routeReplies: RcodeCounters | undefined = undefined;
   done = false;
   private readonly receivedAt: number;
   private places = 0;
@@ -54,8 +57,8 @@ export class Request {
     return true;
   }
 
-  /** Writes the client's ID into `reply`, and sends it. */
-  respond(reply: Uint8Array, rcode: number): void {
+  /** Writes the client's ID into `reply`, and sends it. `failure` is given if the reply tells of one of our own. */
+  respond(reply: Uint8Array, rcode: number, failure?: Failure): void {
     if (this.done) return;
     if (!this.origin.open) return this.drop('client_gone');
     const { clock } = this.capacity.telemetry;
@@ -63,6 +66,10 @@ export class Request {
     this.prepare(reply);
     this.origin.metrics.countResponse(rcode, clock.now - this.receivedAt);
     this.observation?.onResponse(reply, clock.now - this.receivedAt);
+    this.routeReplies?.count(rcode);
+    if (failure !== undefined) this.logFailure(failure);
+    else if (this.origin.transport === 'udp' && isAnswer(rcode))
+      this.capacity.telemetry.sightings.noteUdpAnswer(this.origin.client, this.query, reply, this.receivedAt);
     this.origin.send(reply);
   }
 
@@ -74,7 +81,7 @@ export class Request {
   }
 
   fail(failure: Failure, udpSize: number, extraFlags = 0): void {
-    this.respond(localReply(this.query, failure, udpSize, extraFlags), failure.rcode);
+    this.respond(localReply(this.query, failure, udpSize, extraFlags), failure.rcode, failure);
   }
 
   /** Call it before answering OVERLOADED. */
@@ -92,6 +99,16 @@ export class Request {
     this.capacity.telemetry.metrics.dropped[reason].inc();
     this.observation?.onDrop(reason);
     this.origin.abandon();
+  }
+
+  private logFailure({ rcode, errors }: Failure): void {
+    if (rcode !== Rcode.SERVFAIL) return;
+    this.capacity.telemetry
+      .limited('servfail')
+      ?.warn(
+        { ...exampleOf(this.query), client: this.origin.client.host, cause: errorText(errors) },
+        'answered SERVFAIL',
+      );
   }
 
   private prepare(reply: Uint8Array): void {

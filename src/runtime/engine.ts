@@ -6,6 +6,7 @@ import { RouteTable } from '../gate/routes.js';
 import { Listeners } from '../ingress/listeners.js';
 import { chooseIo } from '../net/choose-io.js';
 import type { DatagramIo } from '../net/datagram.js';
+import type { FindingSink } from '../telemetry/finding-monitor.js';
 import type { Log } from '../telemetry/log.js';
 import { QueryLog } from '../telemetry/query-log.js';
 import { Telemetry, type Report } from '../telemetry/telemetry.js';
@@ -23,6 +24,7 @@ const DRAIN_POLL_MS = 10;
 export interface EngineOptions {
   readonly log: Log;
   readonly secrets: Secrets;
+  readonly findings: FindingSink;
   /** Given to a worker, which shares its ports with others and must tell them when a probe comes back. */
   readonly siblings?: { reportLoop(tag: string): void };
 }
@@ -40,7 +42,7 @@ export class Engine implements Service {
 
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
     const clock = new Clock();
-    const telemetry = new Telemetry(options.log, clock);
+    const telemetry = new Telemetry(options.log, clock, options.findings);
     const { io, obstacle } = await chooseIo(config.reusePort ? 'batch' : config.udpIo, {
       onWake: () => clock.tick(),
       onBug: (error) => telemetry.reportBug(error),
@@ -110,6 +112,7 @@ export class Engine implements Service {
     listeners.stop();
     while ((pipeline.capacity.used > 0 || listeners.connections.size > 0) && performance.now() < deadline)
       await delay(DRAIN_POLL_MS);
+    this.telemetry.close();
     this.fleet.close();
     this.context.wheel.abortAll();
     await nextTurn(); // Lets the last replies out.
@@ -126,8 +129,9 @@ export class Engine implements Service {
       const relay = new RelayHandler(pool, this.context, config);
       const handler =
         route.mode === 'relay' ? relay : new ForwarderHandler(this.forwarder, pool, partitions[i]!, config);
-      return new Route(route, pool, handler, relay);
+      return new Route(route, this.telemetry.metrics.route(route.name), pool, handler, relay);
     });
+    this.telemetry.metrics.keepRoutes(new Set(configs.map(({ name }) => name)));
     const table = new RouteTable(routes[0]!);
     configs.forEach(({ zones }, i) => zones.forEach((zone) => table.add(zone, routes[i]!)));
     return table;

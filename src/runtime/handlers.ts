@@ -5,6 +5,7 @@ import type { Forwarder } from '../forwarder/forwarder.js';
 import { checkEdns, isForwardable, type Refusal } from '../gate/verdict.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
 import { relay } from '../relay/relay.js';
+import type { RcodeCounters } from '../telemetry/rcode-counters.js';
 import type { ExchangeContext } from '../upstream/exchange-context.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Message } from '../wire/message.js';
@@ -21,6 +22,7 @@ export interface Handler {
 export class Route {
   constructor(
     readonly config: RouteConfig,
+    readonly replies: RcodeCounters,
     readonly pool: Pool,
     private readonly handler: Handler,
     /** For signed messages, transfers and opcodes other than QUERY. */

@@ -3,13 +3,16 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { keepRestartKeys, type Config } from '../config/config.js';
 import { ownListener } from '../config/own-address.js';
 import { UsageError } from '../errors.js';
-import type { Endpoint } from '../net/endpoint.js';
+import { hostAndPort, type Endpoint } from '../net/endpoint.js';
 import { AdminServer, type AdminSource } from '../telemetry/admin.js';
 import { defineSupervisorFamilies } from '../telemetry/families.js';
+import { findingGauge } from '../telemetry/finding-gauge.js';
+import { FindingMonitor } from '../telemetry/finding-monitor.js';
 import { LogOutput, createLog, type Log, type LogStream } from '../telemetry/log.js';
 import { processMetrics } from '../telemetry/prometheus.js';
 import { Catalogue } from '../telemetry/series.js';
-import type { Report } from '../telemetry/telemetry.js';
+import type { Overview } from '../telemetry/status/overview.js';
+import type { ProxyReport } from '../telemetry/status/summary.js';
 import { usableCpus } from './cpu-limit.js';
 import { Engine } from './engine.js';
 import type { Service, Started } from './service.js';
@@ -31,11 +34,13 @@ export class Instance implements AdminSource {
   private readonly reloads = this.families.reloads.each('result', ['success', 'failure']);
   private readonly restarts = this.families.workerRestarts.with();
   private readonly output: LogOutput;
+  private readonly monitor = new FindingMonitor(this);
   private service: Service | undefined;
   private admin: AdminServer | undefined;
   private reloading = Promise.resolve();
   private reloadSucceeded = true;
   private restartRequired = false;
+  private reloadedAt: Date | undefined;
   private stopping: Promise<void> | undefined;
   private readonly hurry = new AbortController();
 
@@ -74,11 +79,27 @@ export class Instance implements AdminSource {
     return this.admin?.address;
   }
 
-  async report(): Promise<Report> {
-    const { metrics = [], events = [] } = (await this.service?.report()) ?? {};
+  get overview(): Overview {
+    const { config, workerCount, reloadSucceeded, restartRequired, reloadedAt } = this;
+    const bound = this.service?.started.addresses ?? [];
+    return {
+      config,
+      workers: workerCount,
+      listeners: bound.map(({ transport, host, port }) => `${transport}://${hostAndPort(host, port)}`),
+      reload: { succeeded: reloadSucceeded, restartRequired, time: reloadedAt?.toISOString() },
+    };
+  }
+
+  async report(): Promise<ProxyReport> {
+    const { metrics = [], events = [], evidence = [] } = (await this.service?.report()) ?? {};
     // Workers report their own process metrics, but for those that cannot be summed, such as the start time.
     const own = (await processMetrics()).filter(({ aggregator }) => this.workerCount === 1 || aggregator === 'omit');
-    return { metrics: [...metrics, ...this.catalogue.snapshot(), ...own], events };
+    const findings = this.monitor.list(evidence);
+    return {
+      metrics: [...metrics, findingGauge(findings, metrics), ...this.catalogue.snapshot(), ...own],
+      events,
+      findings,
+    };
   }
 
   /** Switches to `next`, but for the keys that need a restart. */
@@ -91,6 +112,7 @@ export class Instance implements AdminSource {
 
   noteFailedReload(cause: string): void {
     this.reloadSucceeded = false;
+    this.reloadedAt = new Date();
     this.reloads.failure.inc();
     this.log.error(`kept the running configuration: ${cause}`);
   }
@@ -110,6 +132,7 @@ export class Instance implements AdminSource {
     this.config = config;
     this.log.level = config.log.level;
     this.reloadSucceeded = true;
+    this.reloadedAt = new Date();
     this.restartRequired = ignored.length > 0;
     this.reloads.success.inc();
     this.log.info('reloaded the configuration');
@@ -121,14 +144,15 @@ export class Instance implements AdminSource {
     await delay(shutdown.delay, undefined, { signal: this.hurry.signal }).catch(() => undefined);
     await this.reloading;
     await this.service!.stop(shutdown.grace);
+    this.monitor.close();
     await this.admin?.close();
   }
 
   private async startService(): Promise<Service> {
-    const { config, log, output, workerCount } = this;
+    const { config, log, output, monitor, workerCount } = this;
     const secrets = { cookie: randomBytes(16).toString('hex'), probe: randomBytes(16).toString('hex') };
-    if (workerCount === 1) return Engine.start(config, { log, secrets });
+    if (workerCount === 1) return Engine.start(config, { log, secrets, findings: monitor.openSink() });
     const { Workers } = await import('./workers.js');
-    return Workers.start(workerCount, config, { log, output, secrets, onRestart: () => this.restarts.inc() });
+    return Workers.start(workerCount, config, { log, output, secrets, monitor, onRestart: () => this.restarts.inc() });
   }
 }

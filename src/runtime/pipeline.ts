@@ -77,6 +77,8 @@ export class Pipeline implements Ingress {
     const handler = route.handlerFor(query);
     const { mode } = handler;
     origin.metrics.countQuery(mode, query);
+    request.routeReplies = route.replies;
+    if (origin.transport !== 'udp') telemetry.sightings.noteStreamQuery(origin.client);
     if (telemetry.observers.listening) request.observation = telemetry.observers.onQuery(query, origin, mode);
 
     // First, since a loop is a flood, and the rate limit would hide its probe. No loop runs through a client that is

@@ -3,6 +3,7 @@ import { EventEmitter, once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { RunError } from '../errors.js';
+import type { FindingSink } from '../telemetry/finding-monitor.js';
 import type { LogOutput } from '../telemetry/log.js';
 import type { Report } from '../telemetry/telemetry.js';
 import type { Started } from './service.js';
@@ -24,7 +25,7 @@ export class WorkerHandle {
   readonly started: Promise<Started>;
   /** With the signal or the status. */
   readonly exited: Promise<string>;
-  lastReport: Report = { metrics: [], events: [] };
+  lastReport: Report = { metrics: [], events: [], evidence: [] };
   private readonly worker: Worker;
   private readonly news = new EventEmitter();
   private listening = false;
@@ -34,6 +35,7 @@ export class WorkerHandle {
   constructor(
     firstOrder: () => Order,
     output: LogOutput,
+    findings: FindingSink,
     onStderr: (line: string) => void,
     onLoop: (tag: string) => void,
   ) {
@@ -68,6 +70,8 @@ export class WorkerHandle {
         } else if (news.type === 'started') resolve(news.started);
         else if (news.type === 'failed') reject(new RunError(news.message));
         else if (news.type === 'report') this.lastReport = news.report;
+        else if (news.type === 'finding') findings.onChange(news.change, news.evidence);
+        else if (news.type === 'sightings') findings.onSightings(news.batch);
         else if (news.type === 'loop') onLoop(news.tag);
         if (news.type === 'report') output.onDropped(news.linesDropped);
         this.news.emit(news.type);

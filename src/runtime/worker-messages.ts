@@ -1,5 +1,8 @@
 /** What the main process and its workers say to each other. */
 import type { Config } from '../config/config.js';
+import type { StandingEvidence } from '../findings/finding.js';
+import type { FindingChange } from '../findings/registry.js';
+import type { SightingBatch } from '../findings/sightings.js';
 import type { Report } from '../telemetry/telemetry.js';
 import type { Secrets, Started } from './service.js';
 
@@ -15,5 +18,7 @@ export type News =
   | { readonly type: 'started'; readonly started: Started }
   | { readonly type: 'failed'; readonly message: string }
   | { readonly type: 'reloaded' }
+  | { readonly type: 'finding'; readonly change: FindingChange; readonly evidence: StandingEvidence }
+  | { readonly type: 'sightings'; readonly batch: SightingBatch }
   | { readonly type: 'report'; readonly report: Report; readonly linesDropped: number }
   | { readonly type: 'loop'; readonly tag: string };

@@ -1,5 +1,6 @@
 /** The program of a worker process. It does as the main process says, and ends when that does. */
 import { messageOf } from '../errors.js';
+import type { SightingBatch } from '../findings/sightings.js';
 import { LogOutput, createLog } from '../telemetry/log.js';
 import { processMetrics } from '../telemetry/prometheus.js';
 import { raiseBindCapability } from './bind-capability.js';
@@ -7,8 +8,18 @@ import { Engine } from './engine.js';
 import { tuneV8 } from './tune-v8.js';
 import type { News, Order } from './worker-messages.js';
 
+const MAX_BATCHES_UNSENT = 8;
+let batchesUnsent = 0;
+
 function tell(news: News): void {
   process.send?.(news, () => undefined);
+}
+
+/** While the main process does not read them, batches are dropped rather than queued. */
+function onSightings(batch: SightingBatch): void {
+  if (batchesUnsent >= MAX_BATCHES_UNSENT) return;
+  batchesUnsent++;
+  process.send?.({ type: 'sightings', batch } satisfies News, () => batchesUnsent--);
 }
 
 async function start({ config, secrets, number }: Order & { type: 'start' }): Promise<Engine> {
@@ -19,6 +30,7 @@ async function start({ config, secrets, number }: Order & { type: 'start' }): Pr
     const engine = await Engine.start(config, {
       log,
       secrets,
+      findings: { onChange: (change, evidence) => tell({ type: 'finding', change, evidence }), onSightings },
       siblings: { reportLoop: (tag) => tell({ type: 'loop', tag }) },
     });
     tell({ type: 'started', started: engine.started });
@@ -35,8 +47,8 @@ async function obey(order: Exclude<Order, { type: 'start' }>, engine: Engine): P
       await (reloading = reloading.then(() => engine.reload(order.config)));
       return tell({ type: 'reloaded' });
     case 'report': {
-      const { metrics, events } = await engine.report();
-      const report = { metrics: [...metrics, ...(await processMetrics())], events };
+      const { metrics, ...rest } = await engine.report();
+      const report = { metrics: [...metrics, ...(await processMetrics())], ...rest };
       tell({ type: 'report', report, linesDropped });
       linesDropped = 0;
       return;

@@ -5,6 +5,7 @@ import type { Config } from '../config/config.js';
 import { isDualStack } from '../config/own-address.js';
 import { UsageError, messageOf } from '../errors.js';
 import { bindError } from '../net/bind-error.js';
+import type { FindingMonitor } from '../telemetry/finding-monitor.js';
 import type { Log, LogOutput } from '../telemetry/log.js';
 import { aggregate } from '../telemetry/prometheus.js';
 import type { MetricSnapshot } from '../telemetry/series.js';
@@ -21,6 +22,7 @@ export interface WorkersOptions {
   readonly log: Log;
   readonly output: LogOutput;
   readonly secrets: Secrets;
+  readonly monitor: FindingMonitor;
   readonly onRestart: () => void;
 }
 
@@ -65,8 +67,14 @@ export class Workers implements Service {
     await Promise.all([...this.handles].map((handle) => handle.refreshReport()));
     const reports = [...this.handles].map((handle) => handle.lastReport);
     const living = reports.map(({ metrics }) => metrics);
-    const inherited = this.inheritance.map((metrics) => withoutGoneUpstreams(metrics, living));
-    return { metrics: await aggregate([...living, ...inherited]), events: reports.flatMap(({ events }) => events) };
+    const inherited = this.inheritance.map((metrics) =>
+      withoutGone('route', withoutGone('upstream', metrics, living), living),
+    );
+    return {
+      metrics: await aggregate([...living, ...inherited]),
+      events: reports.flatMap(({ events }) => events),
+      evidence: reports.flatMap(({ evidence }) => evidence),
+    };
   }
 
   async stop(grace: number): Promise<void> {
@@ -76,10 +84,12 @@ export class Workers implements Service {
   }
 
   private spawn(number: number, restartDelay: number): WorkerHandle {
-    const { log, output, secrets, onRestart } = this.options;
+    const { log, output, secrets, monitor, onRestart } = this.options;
+    const findings = monitor.openSink();
     const handle = new WorkerHandle(
       () => ({ type: 'start', config: this.config, secrets, number }),
       output,
+      findings,
       (line) => log.error({ worker: number }, line),
       (tag) => this.handles.forEach((other) => other !== handle && other.send({ type: 'loop', tag })),
     );
@@ -93,6 +103,7 @@ export class Workers implements Service {
       this.handles.delete(handle);
       this.inherit(handle.lastReport.metrics);
       if (this.state === 'stopping') return;
+      monitor.closeSink(findings);
       const delay = performance.now() - bornAt > STABLE_MS ? FIRST_RESTART_MS : restartDelay;
       const timer = setTimeout(() => {
         this.restarts.delete(timer);
@@ -112,15 +123,17 @@ export class Workers implements Service {
   }
 }
 
-function withoutGoneUpstreams(
+/** Leaves out the series of the upstreams or routes that a reload has removed. */
+function withoutGone(
+  label: string,
   metrics: readonly MetricSnapshot[],
   living: (readonly MetricSnapshot[])[],
 ): readonly MetricSnapshot[] {
-  const upstreams = new Set(living.flat().flatMap(({ values }) => values.map(({ labels }) => labels.upstream)));
-  if (upstreams.size === 0) return metrics;
+  const current = new Set(living.flat().flatMap(({ values }) => values.map(({ labels }) => labels[label])));
+  if (current.size === 0) return metrics;
   return metrics.map((metric) => ({
     ...metric,
-    values: metric.values.filter(({ labels }) => upstreams.has(labels.upstream)),
+    values: metric.values.filter(({ labels }) => current.has(labels[label])),
   }));
 }
 

@@ -7,17 +7,14 @@ import { bindReusable } from '../net/reuse-port.js';
 import type { ServiceUrl } from '../net/service-url.js';
 import { METRICS_CONTENT_TYPE, render } from './prometheus.js';
 import { statusData, statusPage, statusScript } from './status/page.js';
-import type { Report } from './telemetry.js';
+import type { StatusSource } from './status/summary.js';
 
 const MAX_CONNECTIONS = 128;
 const IDLE_MS = 10_000;
 /** Requests that one connection may have waiting. */
 const MAX_PIPELINED = 4;
 
-export interface AdminSource {
-  readonly ready: boolean;
-  report(): Promise<Report>;
-}
+export type AdminSource = StatusSource;
 
 export interface Page {
   readonly status?: number;

@@ -1,24 +1,26 @@
 import type { Mode } from '../config/config.js';
 import type { TransportName } from '../net/service-url.js';
-import { Rcode, rcodeName } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
-import type { Families } from './families.js';
+import { typeName } from '../wire/mnemonics.js';
+import { QUERY_TYPES, type Families } from './families.js';
 import type { LegMetrics } from './leg-metrics.js';
+import { RcodeCounters } from './rcode-counters.js';
 import type { Counter, Histogram } from './series.js';
 
-const NAMED_RCODES = Math.max(...Object.values(Rcode)) + 1;
-const COMMON_RCODES = [Rcode.NOERROR, Rcode.FORMERR, Rcode.SERVFAIL, Rcode.NXDOMAIN, Rcode.REFUSED];
+/** Past the highest type in QUERY_TYPES, which is CAA. */
+const OTHER_TYPE = 258;
 
 /** The queries and replies of the clients on one transport. */
 export class ClientMetrics {
   private readonly queries: Record<Mode, Record<'true' | 'false', Counter>>;
   private readonly duration: Histogram;
-  /** By RCODE. The last one is `other`. A rare one appears when it is first sent. */
-  private readonly responses = new Array<Counter | undefined>(NAMED_RCODES + 1).fill(undefined);
+  private readonly responses: RcodeCounters;
+  /** By number. All transports share the counters. */
+  private readonly types: Counter[];
 
   constructor(
-    private readonly families: Families,
-    private readonly transport: TransportName,
+    families: Families,
+    transport: TransportName,
     readonly leg: LegMetrics,
   ) {
     this.queries = {
@@ -26,7 +28,9 @@ export class ClientMetrics {
       forwarder: families.queries.each('edns', ['true', 'false'], { transport, mode: 'forwarder' }),
     };
     this.duration = families.requestDuration.with({ transport });
-    for (const rcode of COMMON_RCODES) this.responsesWith(rcode);
+    this.responses = new RcodeCounters(families.responses, { transport });
+    const byName = families.queryTypes.each('type', [...QUERY_TYPES, 'other']);
+    this.types = Array.from({ length: OTHER_TYPE + 1 }, (_, type) => byName[typeName(type)] ?? byName.other!);
   }
 
   /** `query` is undefined for a message that is dropped unread. */
@@ -34,19 +38,13 @@ export class ClientMetrics {
     const byEdns = mode === 'relay' ? this.queries.relay : this.queries.forwarder;
     (query?.hasOpt ? byEdns.true : byEdns.false).inc();
     if (query === undefined) return;
+    this.types[Math.min(query.qtype, OTHER_TYPE)]!.inc();
     this.leg.countQuery(query);
     this.leg.countOptions(query);
   }
 
   countResponse(rcode: number, milliseconds: number): void {
-    this.responsesWith(Math.min(rcode, NAMED_RCODES)).inc();
+    this.responses.count(rcode);
     this.duration.observe(milliseconds / 1000);
-  }
-
-  private responsesWith(rcode: number): Counter {
-    return (this.responses[rcode] ??= this.families.responses.with({
-      transport: this.transport,
-      rcode: rcodeName(rcode) ?? 'other',
-    }));
   }
 }

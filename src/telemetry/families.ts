@@ -1,5 +1,5 @@
 /** The name and meaning of every metric, and the values that its labels can take. */
-import type { Catalogue } from './series.js';
+import type { Catalogue, Family, Gauge } from './series.js';
 
 /** 512: plain DNS. 1232 and 1452: IPv6 in 1280 and 1500 bytes. 1472: IPv4 in 1500 bytes. */
 const SIZE_EDGES = [64, 128, 256, 512, 768, 1024, 1232, 1280, 1400, 1452, 1472, 1500, 2048, 4096, 8192, 16384, 65535];
@@ -66,6 +66,10 @@ export const FALLBACKS = {
 export type Fallback = keyof typeof FALLBACKS;
 export type RetryReason = (typeof FALLBACKS)[Fallback][number] | TransportError | 'bad_reply';
 
+/** The rest are `other`. */
+export const QUERY_TYPES =
+  'A NS CNAME SOA PTR MX TXT AAAA SRV NAPTR DS RRSIG DNSKEY TLSA SVCB HTTPS IXFR AXFR ANY CAA'.split(' ');
+
 export const HTTP_ERRORS = ['400', '404', '405', '406', '408', '413', '415'] as const;
 export type HttpError = (typeof HTTP_ERRORS)[number];
 
@@ -74,6 +78,8 @@ export function defineFamilies(all: Catalogue) {
   return {
     queries: all.counter('queries_total', 'Messages received from clients.'),
     responses: all.counter('responses_total', 'Queries answered, by the full 12-bit RCODE.'),
+    queryTypes: all.counter('query_types_total', 'Queries from clients, by the type that they ask for.'),
+    routeQueries: all.counter('route_queries_total', 'Queries answered, by their route and RCODE.'),
     rejected: all.counter('rejected_total', 'Queries that the proxy turned away with a reply of its own.'),
     dropped: all.counter('dropped_total', 'Messages from clients to which no reply was sent.'),
     requestDuration: all.histogram('request_duration_seconds', 'Time from a query to its reply.', SECONDS_EDGES),
@@ -141,6 +147,10 @@ export function defineFamilies(all: Catalogue) {
 }
 
 export type Families = ReturnType<typeof defineFamilies>;
+
+export function defineFindingsFamily(all: Catalogue): Family<Gauge> {
+  return all.gauge('findings', '1 while a finding about an upstream stands. For those about clients, their number.');
+}
 
 /** The metrics of the process that reads the configuration and owns the log. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type

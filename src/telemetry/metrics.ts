@@ -2,6 +2,7 @@ import { TRANSPORTS, type TransportName } from '../net/service-url.js';
 import { ClientMetrics } from './client-metrics.js';
 import { CLOSURES, DROPS, HTTP_ERRORS, REJECTIONS, defineFamilies } from './families.js';
 import { LegMetrics } from './leg-metrics.js';
+import { RcodeCounters } from './rcode-counters.js';
 import { Catalogue, tabulate, type MetricSnapshot } from './series.js';
 import { UpstreamMetrics } from './upstream-metrics.js';
 
@@ -33,9 +34,27 @@ export class Metrics {
   );
 
   private readonly usersOf = new Map<string, number>();
+  private readonly routes = new Map<string, RcodeCounters>();
 
   /** `onUpstreamGone` is called when the last user of an upstream's name has closed. */
   constructor(private readonly onUpstreamGone: (name: string) => void = () => undefined) {}
+
+  /** The replies of the routes of this name. */
+  route(name: string): RcodeCounters {
+    const counters = this.routes.get(name) ?? new RcodeCounters(this.families.routeQueries, { route: name });
+    this.routes.set(name, counters);
+    return counters;
+  }
+
+  /** Removes the series of all other routes. */
+  keepRoutes(names: ReadonlySet<string>): void {
+    for (const [name, counters] of this.routes) {
+      if (names.has(name)) continue;
+      counters.close();
+      this.routes.delete(name);
+      this.families.routeQueries.removeWhere('route', name);
+    }
+  }
 
   hasUpstream(name: string): boolean {
     return this.usersOf.has(name);

@@ -24,6 +24,15 @@ export class Samples {
     return this.select(name, wanted).reduce((sum, { value }) => sum + value, 0);
   }
 
+  splitBy(name: string, label: string): Map<string, Sample[]> {
+    const groups = new Map<string, Sample[]>();
+    for (const sample of this.select(name)) {
+      const value = String(sample.labels[label]);
+      if (!groups.get(value)?.push(sample)) groups.set(value, [sample]);
+    }
+    return groups;
+  }
+
   valuesOf(name: string, label: string): string[] {
     return [...new Set(this.select(name).map(({ labels }) => String(labels[label])))];
   }

@@ -1,6 +1,9 @@
+import type { StandingEvidence } from '../findings/finding.js';
 import { FindingRegistry } from '../findings/registry.js';
+import { SightingRecorder } from '../findings/sightings.js';
 import type { Clock } from '../time/clock.js';
 import { RecentEvents, type ProxyEvent } from './events.js';
+import type { FindingSink } from './finding-monitor.js';
 import type { Log } from './log.js';
 import { Metrics } from './metrics.js';
 import { Observers } from './observer.js';
@@ -11,16 +14,20 @@ import { Throttle } from './throttle.js';
 export interface Report {
   readonly metrics: readonly MetricSnapshot[];
   readonly events: readonly ProxyEvent[];
+  /** Of the findings about upstreams. */
+  readonly evidence: readonly StandingEvidence[];
 }
 
 /** What the network can cause at any rate. Each has a log budget of its own, so that none can drown out another. */
-type Topic = 'label' | 'refusal' | 'overload' | 'discovery' | 'socket' | 'bug';
+type Topic = 'label' | 'refusal' | 'overload' | 'servfail' | 'discovery' | 'socket' | 'bug';
 
 /** Everything through which one process tells what it does. */
 export class Telemetry {
   readonly metrics = new Metrics((upstream) => this.findings.forgetUpstream(upstream));
   /** About upstreams. */
   readonly findings: FindingRegistry;
+  /** For the findings about clients. */
+  readonly sightings: SightingRecorder;
   readonly observers = new Observers((error) => this.reportBug(error));
   readonly fallbacks: RecentEvents;
   readonly refusals: RecentEvents;
@@ -29,11 +36,13 @@ export class Telemetry {
   constructor(
     readonly log: Log,
     readonly clock: Clock,
+    sink?: FindingSink,
   ) {
     this.findings = new FindingRegistry(clock, {
-      onChange: (change, { kind, subject }) => log.warn({ kind, upstream: subject }, `finding ${change}`),
+      onChange: (change, evidence) => sink?.onChange(change, evidence),
       hasUpstream: (name) => this.metrics.hasUpstream(name),
     });
+    this.sightings = new SightingRecorder(clock, (batch) => sink?.onSightings(batch));
     this.fallbacks = new RecentEvents('fallback', clock);
     this.refusals = new RecentEvents('refusal', clock);
   }
@@ -51,6 +60,13 @@ export class Telemetry {
   }
 
   report(): Report {
-    return { metrics: this.metrics.snapshot(), events: [...this.fallbacks.latest, ...this.refusals.latest] };
+    this.sightings.flush();
+    const events = [...this.fallbacks.latest, ...this.refusals.latest];
+    return { metrics: this.metrics.snapshot(), events, evidence: this.findings.list() };
+  }
+
+  close(): void {
+    this.findings.close();
+    this.sightings.close();
   }
 }

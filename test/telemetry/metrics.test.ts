@@ -22,7 +22,7 @@ test('docs/metrics.md has every metric, with its labels and their values', async
     expect(rows.get(name)).toContain(`| ${type} |`);
     for (const [label, value] of values.flatMap(({ labels }) => Object.entries(labels))) {
       if (label !== 'le' && !rows.get(name)!.includes(`\`${label}\``)) missing.add(`${name}: ${label}`);
-      const isOpen = ['le', 'upstream', 'version', 'node'].includes(label);
+      const isOpen = ['le', 'upstream', 'version', 'node'].includes(label) || name === 'edns_proxy_findings';
       if (!isOpen && !page.includes(`\`${value}\``)) missing.add(`${name}: ${label}=${value}`);
     }
   }

@@ -96,5 +96,5 @@ export async function statusScript(): Promise<Page> {
 }
 
 export async function statusData(source: AdminSource): Promise<Page> {
-  return { type: 'application/json', body: JSON.stringify(summarise(await source.report(), source.ready)) };
+  return { type: 'application/json', body: JSON.stringify(summarise(await source.report(), source)) };
 }

@@ -1,7 +1,21 @@
 /** The few numbers that the status page shows, out of a report. Counts run from the start of the process. */
+import type { Mode } from '../../config/config.js';
+import type { Finding } from '../../findings/finding.js';
 import { EVENTS_KEPT, type ProxyEvent } from '../events.js';
 import { Samples } from '../samples.js';
 import type { Report } from '../telemetry.js';
+import { rcodeCounts, routeStatuses, type Overview, type RouteStatus } from './overview.js';
+
+/** Of a whole proxy. */
+export interface ProxyReport extends Omit<Report, 'evidence'> {
+  readonly findings: readonly Finding[];
+}
+
+export interface StatusSource {
+  readonly ready: boolean;
+  readonly overview: Overview;
+  report(): Promise<ProxyReport>;
+}
 
 export interface SizeBucket {
   /** It holds the sizes above the previous bucket's, up to this one. */
@@ -16,6 +30,8 @@ export interface UpstreamStatus {
   readonly up: boolean;
   readonly queries: number;
   readonly fallbacks: number;
+  /** Of its replies, the most frequent first. */
+  readonly rcodes: Readonly<Record<string, number>>;
   /** Null before the first reply. */
   readonly meanSeconds: number | null;
   /** Null until the forwarder has had a query: the relay learns nothing. */
@@ -28,7 +44,13 @@ export interface UpstreamStatus {
   } | null;
 }
 
-export interface Status {
+export interface Status extends Omit<Overview, 'config'> {
+  /** The gravest first. */
+  readonly findings: readonly Finding[];
+  /** Of the default route. */
+  readonly mode: Mode;
+  /** As configured, and the default one last. */
+  readonly routes: readonly RouteStatus[];
   readonly version: string;
   readonly udpIo: string;
   readonly ready: boolean;
@@ -48,7 +70,8 @@ export interface Status {
   readonly refusals: readonly ProxyEvent[];
 }
 
-export function summarise({ metrics, events }: Report, ready: boolean): Status {
+export function summarise({ metrics, events, findings }: ProxyReport, { ready, overview }: StatusSource): Status {
+  const { config, ...running } = overview;
   const samples = new Samples(metrics);
   const latest = (kind: ProxyEvent['kind']): ProxyEvent[] =>
     events
@@ -60,6 +83,10 @@ export function summarise({ metrics, events }: Report, ready: boolean): Status {
     version: samples.valuesOf('build_info', 'version').join(', '),
     udpIo: samples.valuesOf('build_info', 'udp_io').join(', '),
     ready,
+    findings,
+    mode: config.defaultRoute.mode,
+    ...running,
+    routes: routeStatuses(config, samples),
     uptime: process.uptime(),
     totals: {
       queries: samples.sum('queries_total'),
@@ -110,6 +137,7 @@ function upstreamStatus(samples: Samples, upstream: string): UpstreamStatus {
     up: read('upstream_up') > 0,
     queries: read('upstream_queries_total'),
     fallbacks: read('fallbacks_total'),
+    rcodes: rcodeCounts(samples.select('upstream_responses_total', { upstream })),
     meanSeconds: replies > 0 ? read('upstream_duration_seconds_sum') / replies : null,
     learned: samples.sum('queries_total', { mode: 'forwarder' }) > 0 ? learned : null,
   };

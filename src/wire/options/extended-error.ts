@@ -60,6 +60,12 @@ export function infoCodesOf(errors: Uint8Array, room: number): Uint8Array {
   return kept;
 }
 
+/** The text of the first of `errors`. */
+export function errorText(errors: Uint8Array): string {
+  if (errors.length === 0) return '';
+  return Buffer.from(errors.subarray(OPTION_HEADER_SIZE + INFO_CODE_SIZE, optionEnd(errors, 0))).toString();
+}
+
 export function joinOptions(first: Uint8Array, second: Uint8Array): Uint8Array {
   const joined = new Uint8Array(first.length + second.length);
   joined.set(first);
