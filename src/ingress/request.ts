@@ -65,6 +65,7 @@ export class Request {
     this.finish();
     this.prepare(reply);
     this.origin.metrics.countResponse(rcode, clock.now - this.receivedAt);
+    this.capacity.telemetry.top.countResponse(this.query, this.origin.client, reply, rcode);
     this.observation?.onResponse(reply, clock.now - this.receivedAt);
     this.routeReplies?.count(rcode);
     if (failure !== undefined) this.logFailure(failure);
@@ -97,6 +98,7 @@ export class Request {
     if (this.done) return;
     this.finish();
     this.capacity.telemetry.metrics.dropped[reason].inc();
+    this.capacity.telemetry.top.countDrop(this.query, this.origin.client);
     this.observation?.onDrop(reason);
     this.origin.abandon();
   }

@@ -9,6 +9,7 @@ import { Metrics } from './metrics.js';
 import { Observers } from './observer.js';
 import type { MetricSnapshot } from './series.js';
 import { Throttle } from './throttle.js';
+import { Top } from './top/top.js';
 
 /** What the admin server shows of a process, or of all workers together. */
 export interface Report {
@@ -29,6 +30,7 @@ export class Telemetry {
   /** For the findings about clients. */
   readonly sightings: SightingRecorder;
   readonly observers = new Observers((error) => this.reportBug(error));
+  readonly top: Top;
   readonly fallbacks: RecentEvents;
   readonly refusals: RecentEvents;
   private readonly throttles = new Map<Topic, Throttle>();
@@ -43,6 +45,7 @@ export class Telemetry {
       hasUpstream: (name) => this.metrics.hasUpstream(name),
     });
     this.sightings = new SightingRecorder(clock, (batch) => sink?.onSightings(batch));
+    this.top = new Top(clock);
     this.fallbacks = new RecentEvents('fallback', clock);
     this.refusals = new RecentEvents('refusal', clock);
   }
