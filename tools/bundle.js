@@ -4,8 +4,8 @@ import { isAbsolute } from 'node:path';
 
 const ENGINE = 'dist/runtime/engine.js';
 
-/** Errors are told apart by their class, the version is found by its path, and HTTP is loaded on demand. */
-const KEPT_APART = /[/\\](errors|version|ingress[/\\]https)\.js$/;
+/** Errors are told apart by their class, the version is found by its path, and HTTP and dnstap are loaded on demand. */
+const KEPT_APART = /[/\\](errors|version|ingress[/\\]https|dnstap[/\\]encode)\.js$/;
 
 // Rolldown is a native program. Where it does not load, what tsc wrote works as it is.
 const { build } = await import('rolldown').catch(() => {

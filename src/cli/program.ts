@@ -3,6 +3,7 @@ import { RunError, UsageError, codeOf } from '../errors.js';
 import { writeToStderr } from '../telemetry/journal.js';
 import { VERSION } from '../version.js';
 import { addCheckCommand } from './check.js';
+import { addControlCommands } from './control.js';
 import { addDemoCommand } from './demo.js';
 import { addDoctorCommand } from './doctor.js';
 import { addHealthCommand } from './health.js';
@@ -29,6 +30,7 @@ export async function run(argv: readonly string[]): Promise<void> {
     .exitOverride();
   addServeCommand(program);
   addCheckCommand(program);
+  addControlCommands(program);
   addDemoCommand(program);
   addDoctorCommand(program);
   addInspectCommand(program);

@@ -1,5 +1,8 @@
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
+import type { ControlMethod, ControlResults, Controls } from '../control/controls.js';
+import { Feeds } from '../control/feeds.js';
+import type { Subscription } from '../control/subscription.js';
 import { CachePartitions } from '../forwarder/cache/partitions.js';
 import { Forwarder } from '../forwarder/forwarder.js';
 import { RouteTable } from '../gate/routes.js';
@@ -25,6 +28,8 @@ export interface EngineOptions {
   readonly log: Log;
   readonly secrets: Secrets;
   readonly findings: FindingSink;
+  /** Those that must not miss the first query. */
+  readonly subscriptions: Iterable<Subscription>;
   /** Given to a worker, which shares its ports with others and must tell them when a probe comes back. */
   readonly siblings?: { reportLoop(tag: string): void };
 }
@@ -39,6 +44,10 @@ export class Engine implements Service {
   private readonly listeners: Listeners;
   private readonly partitions: CachePartitions;
   private readonly queryLog: QueryLog;
+  private readonly feeds: Feeds;
+  private readonly controls: Controls = {
+    top: () => this.telemetry.top.report(),
+  };
 
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
     const clock = new Clock();
@@ -50,6 +59,7 @@ export class Engine implements Service {
     const engine = new Engine(config, options, io, telemetry);
     try {
       await engine.reload(config);
+      for (const subscription of options.subscriptions) await engine.subscribe(subscription);
       await engine.listeners.open(config.listen, config.tls);
     } catch (error) {
       await engine.stop(0);
@@ -66,7 +76,8 @@ export class Engine implements Service {
     private readonly telemetry: Telemetry,
   ) {
     const wheel = new Wheel(telemetry.clock, (error) => telemetry.reportBug(error));
-    this.queryLog = new QueryLog(telemetry.log, telemetry.observers);
+    this.queryLog = new QueryLog(telemetry);
+    this.feeds = new Feeds(telemetry.observers);
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);
     this.partitions = new CachePartitions(this.forwarder.cache);
@@ -99,6 +110,19 @@ export class Engine implements Service {
     return Promise.resolve(this.telemetry.report());
   }
 
+  call<Method extends ControlMethod>(method: Method, name: Uint8Array): Promise<ControlResults[Method][]> {
+    this.telemetry.clock.tick();
+    return Promise.resolve([this.controls[method](name)]);
+  }
+
+  subscribe(subscription: Subscription): Promise<void> {
+    return this.feeds.add(subscription);
+  }
+
+  unsubscribe(subscription: Subscription): void {
+    this.feeds.remove(subscription);
+  }
+
   /** A probe came back to another worker. */
   markLooping(tag: string): void {
     this.telemetry.clock.tick();
@@ -118,6 +142,7 @@ export class Engine implements Service {
     await nextTurn(); // Lets the last replies out.
     await listeners.close();
     this.context.wheel.abortAll();
+    this.feeds.close();
   }
 
   private buildRoutes(config: Config): RouteTable<Route> {

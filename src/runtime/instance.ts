@@ -1,7 +1,11 @@
 import { randomBytes } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setTimeout as delay } from 'node:timers/promises';
 import { keepRestartKeys, type Config } from '../config/config.js';
 import { ownListener } from '../config/own-address.js';
+import type { Controllable } from '../control/controls.js';
+import type { ControlRoutes } from '../control/routes.js';
+import type { Dnstap } from '../dnstap/dnstap.js';
 import { UsageError } from '../errors.js';
 import { hostAndPort, type Endpoint } from '../net/endpoint.js';
 import { AdminServer, type AdminSource } from '../telemetry/admin.js';
@@ -9,6 +13,7 @@ import { defineSupervisorFamilies } from '../telemetry/families.js';
 import { findingGauge } from '../telemetry/finding-gauge.js';
 import { FindingMonitor } from '../telemetry/finding-monitor.js';
 import { LogOutput, createLog, type Log, type LogStream } from '../telemetry/log.js';
+import { textPage, type Page } from '../telemetry/page.js';
 import { processMetrics } from '../telemetry/prometheus.js';
 import { Catalogue } from '../telemetry/series.js';
 import type { Overview } from '../telemetry/status/overview.js';
@@ -33,11 +38,17 @@ export class Instance implements AdminSource {
   private readonly families = defineSupervisorFamilies(this.catalogue);
   private readonly reloads = this.families.reloads.each('result', ['success', 'failure']);
   private readonly restarts = this.families.workerRestarts.with();
+  private readonly dnstapCounters = {
+    written: this.families.dnstapWritten.with(),
+    dropped: this.families.dnstapDropped.with(),
+  };
   private readonly output: LogOutput;
   private readonly monitor = new FindingMonitor(this);
   private service: Service | undefined;
   private admin: AdminServer | undefined;
-  private reloading = Promise.resolve();
+  private controlRoutes: ControlRoutes | undefined;
+  private dnstap: Dnstap | undefined;
+  private reloading: Promise<unknown> = Promise.resolve();
   private reloadSucceeded = true;
   private restartRequired = false;
   private reloadedAt: Date | undefined;
@@ -50,12 +61,16 @@ export class Instance implements AdminSource {
     // First, so that /healthz answers while upstreams are still being looked up.
     if (config.admin) instance.admin = await AdminServer.open(config.admin, instance, config.reusePort);
     try {
+      if (config.dnstap.output) instance.dnstap = await instance.loadDnstap();
       instance.service = await instance.startService();
     } catch (error) {
       await instance.admin?.close();
       throw error;
     }
+    // Only now, so that a second proxy, which cannot bind, leaves the first one's file alone.
+    await instance.switchDnstap();
     instance.ready = true;
+    instance.logSettings();
     return instance;
   }
 
@@ -90,6 +105,16 @@ export class Instance implements AdminSource {
     };
   }
 
+  get controllable(): Controllable {
+    return this.service!;
+  }
+
+  async control(request: IncomingMessage, response: ServerResponse): Promise<Page | undefined> {
+    if (!this.service) return textPage(503, 'the proxy is still starting');
+    const { ControlRoutes } = await import('../control/routes.js');
+    return (this.controlRoutes ??= new ControlRoutes(this, this.service)).answer(request, response);
+  }
+
   async report(): Promise<ProxyReport> {
     const { metrics = [], events = [], evidence = [] } = (await this.service?.report()) ?? {};
     // Workers report their own process metrics, but for those that cannot be summed, such as the start time.
@@ -102,8 +127,8 @@ export class Instance implements AdminSource {
     };
   }
 
-  /** Switches to `next`, but for the keys that need a restart. */
-  reload(next: Config): Promise<void> {
+  /** Switches to `next`, but for the keys that need a restart. Resolves to those of them that have changed. */
+  reload(next: Config): Promise<string[]> {
     const done = this.reloading.then(() => this.switchTo(next));
     // A failure is for the caller alone. It must not fail every later reload, and the drain too.
     this.reloading = done.catch(() => undefined);
@@ -124,19 +149,48 @@ export class Instance implements AdminSource {
     return (this.stopping ??= this.drain());
   }
 
-  private async switchTo(next: Config): Promise<void> {
-    if (this.stopping) return;
+  private async switchTo(next: Config): Promise<string[]> {
+    if (this.stopping) return [];
     const { config, ignored } = keepRestartKeys(this.config, next);
     refuseLoop(config);
     await this.service!.reload(config);
     this.config = config;
     this.log.level = config.log.level;
+    await this.switchDnstap();
     this.reloadSucceeded = true;
     this.reloadedAt = new Date();
     this.restartRequired = ignored.length > 0;
     this.reloads.success.inc();
     this.log.info('reloaded the configuration');
     if (ignored.length > 0) this.log.warn(`a change of ${ignored.join(', ')} needs a restart, and is not in effect`);
+    this.logSettings();
+    return ignored;
+  }
+
+  /** What flags, variables, the file and the defaults came to. Only sections that hold no secret are named. */
+  private logSettings(): void {
+    const { timeout, edns, relay, cache, clientSubnet, access, rateLimit, limits } = this.config;
+    const settings = { timeout, edns, relay, cache, clientSubnet, access, rateLimit, limits };
+    this.log.debug(settings, 'settings in effect, in milliseconds and bytes');
+  }
+
+  private async loadDnstap(): Promise<Dnstap> {
+    const { Dnstap } = await import('../dnstap/dnstap.js');
+    return new Dnstap({ log: this.log, ...this.dnstapCounters });
+  }
+
+  private async switchDnstap(): Promise<void> {
+    const { dnstap } = this;
+    const { output } = this.config.dnstap;
+    if (output) {
+      this.dnstap = dnstap ?? (await this.loadDnstap());
+      this.dnstap.configure(output);
+      if (!dnstap) await this.service!.subscribe(this.dnstap);
+    } else if (dnstap) {
+      this.dnstap = undefined;
+      this.service!.unsubscribe(dnstap);
+      await dnstap.close();
+    }
   }
 
   private async drain(): Promise<void> {
@@ -145,14 +199,23 @@ export class Instance implements AdminSource {
     await this.reloading;
     await this.service!.stop(shutdown.grace);
     this.monitor.close();
+    await this.dnstap?.close();
     await this.admin?.close();
   }
 
   private async startService(): Promise<Service> {
     const { config, log, output, monitor, workerCount } = this;
     const secrets = { cookie: randomBytes(16).toString('hex'), probe: randomBytes(16).toString('hex') };
-    if (workerCount === 1) return Engine.start(config, { log, secrets, findings: monitor.openSink() });
+    const subscriptions = this.dnstap ? [this.dnstap] : [];
+    if (workerCount === 1) return Engine.start(config, { log, secrets, subscriptions, findings: monitor.openSink() });
     const { Workers } = await import('./workers.js');
-    return Workers.start(workerCount, config, { log, output, secrets, monitor, onRestart: () => this.restarts.inc() });
+    return Workers.start(workerCount, config, {
+      log,
+      output,
+      secrets,
+      subscriptions,
+      monitor,
+      onRestart: () => this.restarts.inc(),
+    });
   }
 }

@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.js';
+import type { Controllable } from '../control/controls.js';
 import type { BoundAddress } from '../ingress/listeners.js';
 import type { Report } from '../telemetry/telemetry.js';
 
@@ -11,7 +12,7 @@ export interface Started {
 }
 
 /** Whatever answers the queries: this process, or a group of workers. */
-export interface Service {
+export interface Service extends Controllable {
   readonly started: Started;
   /** Calls must not overlap. */
   reload(config: Config): Promise<void>;

@@ -1,5 +1,7 @@
 import { loadConfig } from '../config/load.js';
 import type { ConfigInput } from '../config/schema.js';
+import { observerSubscription, type TrafficObserver } from '../control/library-observer.js';
+import { RunError, messageOf } from '../errors.js';
 import type { BoundAddress } from '../ingress/listeners.js';
 import type { LogStream } from '../telemetry/log.js';
 import { Instance } from './instance.js';
@@ -9,6 +11,16 @@ export interface RunningProxy {
   readonly addresses: readonly BoundAddress[];
   /** Undefined with `admin: false`. */
   readonly admin: { readonly host: string; readonly port: number } | undefined;
+  /**
+   * Calls `observer` with each event of the traffic, in all workers, shortly after it happened. Resolves, once no
+   * event can be missed, to the function that ends it.
+   */
+  observe(observer: TrafficObserver): Promise<() => void>;
+  /**
+   * Switches to a whole new configuration without losing a query. Resolves to the changed keys that only a restart
+   * can put into effect. If it rejects, the running configuration stays.
+   */
+  reload(config: ConfigInput): Promise<{ readonly restartRequired: readonly string[] }>;
   /** Takes no more queries, lets those in flight finish within `shutdown.grace`, and frees everything. */
   close(): Promise<void>;
 }
@@ -23,9 +35,34 @@ export async function startProxy(
 ): Promise<RunningProxy> {
   const instance = await Instance.start(loadConfig({ settings: config }), logStream);
   const admin = instance.adminAddress;
+  let closed = false;
+  const refuseIfClosed = (): void => {
+    if (closed) throw new RunError('the proxy is closed');
+  };
   return {
     addresses: instance.started.addresses,
     admin: admin && { host: admin.host, port: admin.port },
-    close: () => instance.stop(false),
+    async observe(observer) {
+      refuseIfClosed();
+      const subscription = observerSubscription(observer, instance.log);
+      await instance.controllable.subscribe(subscription);
+      return () => {
+        subscription.ended = true;
+        instance.controllable.unsubscribe(subscription);
+      };
+    },
+    async reload(settings) {
+      refuseIfClosed();
+      try {
+        return { restartRequired: await instance.reload(loadConfig({ settings })) };
+      } catch (error) {
+        instance.noteFailedReload(messageOf(error));
+        throw error;
+      }
+    },
+    close() {
+      closed = true;
+      return instance.stop(false);
+    },
   };
 }

@@ -2,16 +2,18 @@ import cluster, { type Worker } from 'node:cluster';
 import { EventEmitter, once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import type { Subscription } from '../control/subscription.js';
 import { RunError } from '../errors.js';
 import type { FindingSink } from '../telemetry/finding-monitor.js';
 import type { LogOutput } from '../telemetry/log.js';
 import type { Report } from '../telemetry/telemetry.js';
 import type { Started } from './service.js';
-import type { News, Order } from './worker-messages.js';
+import type { Call, News, Order } from './worker-messages.js';
 
 /** A worker that is slower than this is shown by its previous report. */
 const REPORT_MS = 2000;
 const RELOAD_MS = 10_000;
+const CALL_MS = 5000;
 const EXIT_MS = 2000;
 
 /** Node's flags, less those that would make a worker run the program of `node --eval` in place of its own. */
@@ -28,6 +30,9 @@ export class WorkerHandle {
   lastReport: Report = { metrics: [], events: [], evidence: [] };
   private readonly worker: Worker;
   private readonly news = new EventEmitter();
+  /** What waits for a result, by serial number. */
+  private readonly calls = new Map<number, (value: unknown) => void>();
+  private lastSerial = 0;
   private listening = false;
   private reporting: Promise<void> | undefined;
 
@@ -36,6 +41,7 @@ export class WorkerHandle {
     firstOrder: () => Order,
     output: LogOutput,
     findings: FindingSink,
+    private readonly subscriptions: ReadonlyMap<number, Subscription>,
     onStderr: (line: string) => void,
     onLoop: (tag: string) => void,
   ) {
@@ -54,6 +60,7 @@ export class WorkerHandle {
       worker.once('exit', (status: number, signal: string | null) => resolve(signal ?? `status ${status}`));
       worker.on('error', (error) => worker.process.pid ?? resolve(error.message));
     });
+    void this.exited.then(() => this.calls.forEach((settle) => settle(undefined)));
     if (worker.process.stdout) {
       createInterface({ input: worker.process.stdout }).on(
         'line',
@@ -72,6 +79,8 @@ export class WorkerHandle {
         else if (news.type === 'report') this.lastReport = news.report;
         else if (news.type === 'finding') findings.onChange(news.change, news.evidence);
         else if (news.type === 'sightings') findings.onSightings(news.batch);
+        else if (news.type === 'result') this.calls.get(news.serial)?.(news.value);
+        else if (news.type === 'batch') void this.deliver(news);
         else if (news.type === 'loop') onLoop(news.tag);
         if (news.type === 'report') output.onDropped(news.linesDropped);
         this.news.emit(news.type);
@@ -93,15 +102,40 @@ export class WorkerHandle {
     ));
   }
 
+  /** Resolves to undefined if the worker has not begun, or ends meanwhile. Rejects if it does not answer. */
+  call(call: Call): Promise<unknown> {
+    if (!this.listening || !this.worker.isConnected()) return Promise.resolve();
+    const serial = ++this.lastSerial;
+    this.send({ ...call, serial });
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        this.calls.delete(serial);
+        reject(new RunError(`the worker with PID ${this.worker.process.pid!} does not answer`));
+      }, CALL_MS);
+      this.calls.set(serial, (value) => {
+        this.calls.delete(serial);
+        clearTimeout(timer);
+        resolve(value);
+      });
+    });
+  }
+
   async stop(grace: number): Promise<void> {
     this.send({ type: 'stop', grace });
     const timer = setTimeout(() => this.kill(), this.listening ? grace + EXIT_MS : 0);
     await this.exited;
+    // Its last batches may still be in the pipe.
+    if (this.listening && this.worker.isConnected()) await once(this.worker, 'disconnect').catch(() => undefined);
     clearTimeout(timer);
   }
 
   kill(): void {
     this.worker.process.kill('SIGKILL');
+  }
+
+  private async deliver({ id, batch }: News & { type: 'batch' }): Promise<void> {
+    await this.subscriptions.get(id)?.deliver(batch);
+    this.send({ type: 'delivered', id });
   }
 
   private async ask(order: Order, answer: News['type'], patience: number): Promise<void> {

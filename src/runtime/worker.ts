@@ -1,4 +1,5 @@
 /** The program of a worker process. It does as the main process says, and ends when that does. */
+import type { Batch, Feed, Subscription } from '../control/subscription.js';
 import { messageOf } from '../errors.js';
 import type { SightingBatch } from '../findings/sightings.js';
 import { LogOutput, createLog } from '../telemetry/log.js';
@@ -10,9 +11,11 @@ import type { News, Order } from './worker-messages.js';
 
 const MAX_BATCHES_UNSENT = 8;
 let batchesUnsent = 0;
+/** The last of what was told. Messages leave in order. */
+let told = Promise.resolve();
 
 function tell(news: News): void {
-  process.send?.(news, () => undefined);
+  told = new Promise((resolve) => process.send?.(news, () => resolve()));
 }
 
 /** While the main process does not read them, batches are dropped rather than queued. */
@@ -22,15 +25,34 @@ function onSightings(batch: SightingBatch): void {
   process.send?.({ type: 'sightings', batch } satisfies News, () => batchesUnsent--);
 }
 
-async function start({ config, secrets, number }: Order & { type: 'start' }): Promise<Engine> {
+/** Stands for a subscription of the main process. */
+class RemoteSubscription implements Subscription {
+  onDelivered: (() => void) | undefined;
+
+  constructor(
+    private readonly id: number,
+    readonly feed: Feed,
+  ) {}
+
+  deliver(batch: Batch): Promise<void> {
+    tell({ type: 'batch', id: this.id, batch });
+    return new Promise((resolve) => (this.onDelivered = resolve));
+  }
+}
+
+const subscriptions = new Map<number, RemoteSubscription>();
+
+async function start({ config, secrets, number, feeds }: Order & { type: 'start' }): Promise<Engine> {
   const output = new LogOutput(process.stdout, 'json', (lines) => (linesDropped += lines));
   const log = createLog(config.log.level, output, { worker: number });
+  for (const [id, feed] of feeds) subscriptions.set(id, new RemoteSubscription(id, feed));
   try {
     await raiseBindCapability();
     const engine = await Engine.start(config, {
       log,
       secrets,
       findings: { onChange: (change, evidence) => tell({ type: 'finding', change, evidence }), onSightings },
+      subscriptions: subscriptions.values(),
       siblings: { reportLoop: (tag) => tell({ type: 'loop', tag }) },
     });
     tell({ type: 'started', started: engine.started });
@@ -55,8 +77,26 @@ async function obey(order: Exclude<Order, { type: 'start' }>, engine: Engine): P
     }
     case 'loop':
       return engine.markLooping(order.tag);
+    case 'control': {
+      const [value] = await engine.call(order.method, order.name);
+      return tell({ type: 'result', serial: order.serial, value });
+    }
+    case 'subscribe': {
+      const subscription = new RemoteSubscription(order.id, order.feed);
+      subscriptions.set(order.id, subscription);
+      await engine.subscribe(subscription);
+      return tell({ type: 'result', serial: order.serial });
+    }
+    case 'delivered':
+      return subscriptions.get(order.id)?.onDelivered?.();
+    case 'unsubscribe': {
+      const subscription = subscriptions.get(order.id);
+      subscriptions.delete(order.id);
+      return subscription && engine.unsubscribe(subscription);
+    }
     case 'stop':
       await engine.stop(order.grace);
+      await told;
       process.exit(0);
   }
 }

@@ -3,6 +3,8 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import type { Config } from '../config/config.js';
 import { isDualStack } from '../config/own-address.js';
+import type { ControlMethod, ControlResults } from '../control/controls.js';
+import type { Subscription } from '../control/subscription.js';
 import { UsageError, messageOf } from '../errors.js';
 import { bindError } from '../net/bind-error.js';
 import type { FindingMonitor } from '../telemetry/finding-monitor.js';
@@ -23,6 +25,7 @@ export interface WorkersOptions {
   readonly output: LogOutput;
   readonly secrets: Secrets;
   readonly monitor: FindingMonitor;
+  readonly subscriptions: readonly Subscription[];
   readonly onRestart: () => void;
 }
 
@@ -33,6 +36,8 @@ export class Workers implements Service {
   private readonly restarts = new Set<NodeJS.Timeout>();
   /** What dead workers had counted when they were last asked, so that no sum goes backwards. */
   private inheritance: (readonly MetricSnapshot[])[] = [];
+  private readonly subscriptions = new Map<number, Subscription>();
+  private lastSubscriptionId = 0;
   private state: 'starting' | 'running' | 'stopping' = 'starting';
 
   static async start(count: number, config: Config, options: WorkersOptions): Promise<Workers> {
@@ -56,7 +61,9 @@ export class Workers implements Service {
   private constructor(
     private config: Config,
     private readonly options: WorkersOptions,
-  ) {}
+  ) {
+    for (const subscription of options.subscriptions) this.subscriptions.set(++this.lastSubscriptionId, subscription);
+  }
 
   async reload(config: Config): Promise<void> {
     this.config = config;
@@ -77,6 +84,28 @@ export class Workers implements Service {
     };
   }
 
+  async call<Method extends ControlMethod>(method: Method, name: Uint8Array): Promise<ControlResults[Method][]> {
+    const results = await Promise.all(
+      [...this.handles].map((handle) => handle.call({ type: 'control', method, name })),
+    );
+    return results.filter((result) => result !== undefined) as ControlResults[Method][];
+  }
+
+  /** A worker that is too slow to confirm it still joins in, and so does one that starts later. */
+  async subscribe(subscription: Subscription): Promise<void> {
+    const id = ++this.lastSubscriptionId;
+    const { feed } = subscription;
+    this.subscriptions.set(id, subscription);
+    await Promise.allSettled([...this.handles].map((handle) => handle.call({ type: 'subscribe', id, feed })));
+  }
+
+  unsubscribe(subscription: Subscription): void {
+    const [id] = [...this.subscriptions].find(([, each]) => each === subscription) ?? [];
+    if (id === undefined) return;
+    this.subscriptions.delete(id);
+    for (const handle of this.handles) handle.send({ type: 'unsubscribe', id });
+  }
+
   async stop(grace: number): Promise<void> {
     this.state = 'stopping';
     for (const timer of this.restarts) clearTimeout(timer);
@@ -87,9 +116,13 @@ export class Workers implements Service {
     const { log, output, secrets, monitor, onRestart } = this.options;
     const findings = monitor.openSink();
     const handle = new WorkerHandle(
-      () => ({ type: 'start', config: this.config, secrets, number }),
+      () => {
+        const feeds = new Map([...this.subscriptions].map(([id, { feed }]) => [id, feed]));
+        return { type: 'start', config: this.config, secrets, number, feeds };
+      },
       output,
       findings,
+      this.subscriptions,
       (line) => log.error({ worker: number }, line),
       (tag) => this.handles.forEach((other) => other !== handle && other.send({ type: 'loop', tag })),
     );

@@ -1,10 +1,11 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { bindError } from '../net/bind-error.js';
 import { Endpoint } from '../net/endpoint.js';
 import { bindReusable } from '../net/reuse-port.js';
 import type { ServiceUrl } from '../net/service-url.js';
+import { COMMON_HEADERS, textPage, type Page } from './page.js';
 import { METRICS_CONTENT_TYPE, render } from './prometheus.js';
 import { statusData, statusPage, statusScript } from './status/page.js';
 import type { StatusSource } from './status/summary.js';
@@ -14,30 +15,22 @@ const IDLE_MS = 10_000;
 /** Requests that one connection may have waiting. */
 const MAX_PIPELINED = 4;
 
-export type AdminSource = StatusSource;
-
-export interface Page {
-  readonly status?: number;
-  readonly type: string;
-  readonly body: string;
-  readonly headers?: OutgoingHttpHeaders;
-}
-
-function text(status: number, body: string): Page {
-  return { status, type: 'text/plain; charset=utf-8', body: `${body}\n` };
+export interface AdminSource extends StatusSource {
+  /** Answers below /control/. Resolves to nothing if it has written the response itself. */
+  control(request: IncomingMessage, response: ServerResponse): Promise<Page | undefined>;
 }
 
 const PAGES = new Map<string, (source: AdminSource) => Page | Promise<Page>>([
   ['/metrics', async (source) => ({ type: METRICS_CONTENT_TYPE, body: await render((await source.report()).metrics) })],
-  ['/healthz', () => text(200, 'ok')],
+  ['/healthz', () => textPage(200, 'ok')],
   // Not the upstreams' health: replicas share their upstreams, and would all go unready together.
-  ['/readyz', ({ ready }) => (ready ? text(200, 'ready') : text(503, 'not ready'))],
+  ['/readyz', ({ ready }) => (ready ? textPage(200, 'ready') : textPage(503, 'not ready'))],
   ['/', statusPage],
   ['/status.js', statusScript],
   ['/status.json', statusData],
 ]);
 
-/** The read-only HTTP server for Prometheus, probes and people. */
+/** The HTTP server for Prometheus, probes and people. Only its control routes change anything. */
 export class AdminServer {
   address!: Endpoint;
   private readonly server = createServer((request, response) => void this.respond(request, response));
@@ -66,7 +59,9 @@ export class AdminServer {
         socket.once('close', () => this.sockets.delete(socket)),
         0,
       );
-      const [oldest] = this.sockets.size > MAX_CONNECTIONS ? this.sockets.keys() : [];
+      if (this.sockets.size <= MAX_CONNECTIONS) return;
+      // A tail has no timeout, and a limit of its own.
+      const oldest = [...this.sockets.keys()].find(({ timeout }) => timeout !== 0);
       if (oldest) this.sockets.delete(oldest.destroy());
     });
   }
@@ -84,26 +79,24 @@ export class AdminServer {
     this.sockets.set(socket, waiting + 1);
     response.once('finish', () => this.sockets.has(socket) && this.sockets.set(socket, this.sockets.get(socket)! - 1));
 
-    const {
-      status = 200,
-      type,
-      body,
-      headers,
-    } = await this.pageFor(request).catch((): Page => text(500, 'internal error'));
+    const page = await this.pageFor(request, response).catch((): Page => textPage(500, 'internal error'));
+    if (!page || response.headersSent) return void socket.destroy();
+    const { status = 200, type, body, headers } = page;
     response.writeHead(status, {
       'content-type': type,
       'content-length': Buffer.byteLength(body),
-      'cache-control': 'no-store',
-      'x-content-type-options': 'nosniff',
+      ...COMMON_HEADERS,
       ...headers,
     });
     response.end(body);
   }
 
-  private async pageFor({ method, url = '' }: IncomingMessage): Promise<Page> {
+  private async pageFor(request: IncomingMessage, response: ServerResponse): Promise<Page | undefined> {
+    const { method, url = '' } = request;
+    if (url.startsWith('/control/')) return this.source.control(request, response);
     const page = PAGES.get(url.split('?', 1)[0]!);
-    if (!page) return text(404, `not found; try ${[...PAGES.keys()].join(', ')}`);
-    if (method !== 'GET' && method !== 'HEAD') return { ...text(405, 'use GET'), headers: { allow: 'GET, HEAD' } };
+    if (!page) return textPage(404, `not found; try ${[...PAGES.keys()].join(', ')}`);
+    if (method !== 'GET' && method !== 'HEAD') return { ...textPage(405, 'use GET'), headers: { allow: 'GET, HEAD' } };
     return page(this.source);
   }
 }

@@ -163,6 +163,8 @@ export function defineSupervisorFamilies(all: Catalogue) {
     ),
     restartRequired: all.gauge('config_restart_required', '1 while a changed key waits for a restart.'),
     workerRestarts: all.counter('worker_restarts_total', 'Workers that died and were replaced.'),
+    dnstapWritten: all.counter('dnstap_messages_written_total', 'dnstap messages handed to the file or the collector.'),
+    dnstapDropped: all.counter('dnstap_messages_dropped_total', 'dnstap messages lost to a slow or absent output.'),
     logDropped: all.counter('log_lines_dropped_total', 'Log lines lost because the output was not read.'),
   };
 }

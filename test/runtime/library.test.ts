@@ -44,7 +44,7 @@ test('a process ends by itself after close, with workers, discovery and every ki
 });
 
 test('the manual names every export', () => {
-  for (const name of Object.keys(library)) expect(page).toContain(`\`${name}(`);
+  for (const name of Object.keys(library)) expect(page).toMatch(new RegExp(`\`${name}[(\`]`));
 });
 
 test('startProxy rejects a wrong key and a busy port, and then holds no port', async () => {

@@ -1,7 +1,8 @@
 /** The status page: a fixed frame that browser.ts fills from /status.json. Links are relative, for reverse proxies. */
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import type { AdminSource, Page } from '../admin.js';
+import type { Page } from '../page.js';
+import type { AdminSource } from '../admin.js';
 import { STYLE } from './style.js';
 import { summarise } from './summary.js';
 
