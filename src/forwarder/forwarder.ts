@@ -3,7 +3,7 @@ import type { Config } from '../config/config.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { ChainedTable } from '../transport/chained-table.js';
-import type { ExchangeContext } from '../upstream/exchange-context.js';
+import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Upstream } from '../upstream/upstream.js';
 import { isAnswer } from '../wire/header.js';

@@ -1,9 +1,9 @@
 /** The forwarder toward its upstreams: a requestor that falls back (RFC 6891 §6.2.2, §6.2.5). */
 import type { Config } from '../config/config.js';
 import type { Request } from '../ingress/request.js';
-import type { ExchangeContext } from '../upstream/exchange-context.js';
-import { Exchange } from '../upstream/exchange.js';
-import { serverFailure } from '../upstream/failures.js';
+import type { ExchangeContext } from '../exchange/context.js';
+import { Exchange } from '../exchange/exchange.js';
+import { serverFailure } from '../exchange/failures.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Upstream } from '../upstream/upstream.js';
 import { copyOf } from '../wire/bytes.js';

@@ -15,8 +15,8 @@ import { QueryLog } from '../telemetry/query-log.js';
 import { Telemetry, type Report } from '../telemetry/telemetry.js';
 import { Clock } from '../time/clock.js';
 import { Wheel } from '../time/wheel.js';
-import { ExchangeContext } from '../upstream/exchange-context.js';
-import { Fleet } from '../upstream/fleet.js';
+import { ExchangeContext } from '../exchange/context.js';
+import { UpstreamRegistry } from '../upstream/registry.js';
 import { VERSION } from '../version.js';
 import { ForwarderHandler, RelayHandler, Route } from './handlers.js';
 import { Pipeline } from './pipeline.js';
@@ -39,7 +39,7 @@ export class Engine implements Service {
   started!: Started;
   private readonly context: ExchangeContext;
   private readonly forwarder: Forwarder;
-  private readonly fleet: Fleet;
+  private readonly upstreams: UpstreamRegistry;
   private readonly pipeline: Pipeline;
   private readonly listeners: Listeners;
   private readonly partitions: CachePartitions;
@@ -81,11 +81,11 @@ export class Engine implements Service {
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);
     this.partitions = new CachePartitions(this.forwarder.cache);
-    this.fleet = new Fleet({ io, wheel, telemetry, probeSecret: secrets.probe }, (upstream) =>
+    this.upstreams = new UpstreamRegistry({ io, wheel, telemetry, probeSecret: secrets.probe }, (upstream) =>
       this.forwarder.dossierOf(upstream),
     );
     this.pipeline = new Pipeline(this.context, (tag, pool) => {
-      const finding = this.fleet.takeProbe(tag, pool);
+      const finding = this.upstreams.takeProbe(tag, pool);
       if (finding === 'loop') siblings?.reportLoop(tag);
       return finding !== 'foreign';
     });
@@ -96,7 +96,7 @@ export class Engine implements Service {
 
   /** Queries in flight finish with the upstreams that they started with. */
   async reload(config: Config): Promise<void> {
-    await this.fleet.prepare(config);
+    await this.upstreams.prepare(config);
     this.telemetry.clock.tick();
     this.telemetry.log.level = config.log.level;
     this.queryLog.configure(config.log);
@@ -126,7 +126,7 @@ export class Engine implements Service {
   /** A probe came back to another worker. */
   markLooping(tag: string): void {
     this.telemetry.clock.tick();
-    this.fleet.markLooping(tag);
+    this.upstreams.markLooping(tag);
   }
 
   async stop(grace: number): Promise<void> {
@@ -137,7 +137,7 @@ export class Engine implements Service {
     while ((pipeline.capacity.used > 0 || listeners.connections.size > 0) && performance.now() < deadline)
       await delay(DRAIN_POLL_MS);
     this.telemetry.close();
-    this.fleet.close();
+    this.upstreams.close();
     this.context.wheel.abortAll();
     await nextTurn(); // Lets the last replies out.
     await listeners.close();
@@ -147,7 +147,7 @@ export class Engine implements Service {
 
   private buildRoutes(config: Config): RouteTable<Route> {
     const configs = [config.defaultRoute, ...config.routes];
-    const pools = this.fleet.activate(configs);
+    const pools = this.upstreams.activate(configs);
     const partitions = this.partitions.assign(configs, config);
     const routes = configs.map((route, i) => {
       const pool = pools[i]!;

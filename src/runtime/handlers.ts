@@ -6,7 +6,7 @@ import { checkEdns, isForwardable, type Refusal } from '../gate/verdict.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
 import { relay } from '../relay/relay.js';
 import type { RcodeCounters } from '../telemetry/rcode-counters.js';
-import type { ExchangeContext } from '../upstream/exchange-context.js';
+import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Message } from '../wire/message.js';
 

@@ -9,7 +9,7 @@ import { Capacity, Request } from '../ingress/request.js';
 import { AddressSet } from '../net/address-set.js';
 import type { Drop } from '../telemetry/families.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
-import type { ExchangeContext } from '../upstream/exchange-context.js';
+import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
 import { tagOf } from '../upstream/probe.js';
 import { NO_BYTES } from '../wire/bytes.js';

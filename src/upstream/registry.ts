@@ -11,7 +11,7 @@ function keyOf(upstream: UpstreamConfig): string {
 }
 
 /** All upstreams of a process. One that a reload leaves unchanged keeps its sockets, health and what was learned. */
-export class Fleet implements DiscoveryHost {
+export class UpstreamRegistry implements DiscoveryHost {
   config!: Config;
   readonly telemetry: Telemetry;
   private readonly sources = new Map<string, Source>();

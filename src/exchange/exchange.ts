@@ -7,10 +7,10 @@ import type { TransportFailure } from '../transport/failure.js';
 import type { Failure } from '../wire/local-reply.js';
 import { isLabelFault, type Message } from '../wire/message.js';
 import { nameText } from '../wire/name-text.js';
-import type { ExchangeContext } from './exchange-context.js';
+import type { ExchangeContext } from './context.js';
 import { BY_TRANSPORT_ERROR, FORBIDDEN_LABEL, NO_UPSTREAM, STOPPING, TIMED_OUT } from './failures.js';
-import type { Pool } from './pool.js';
-import type { Upstream } from './upstream.js';
+import type { Pool } from '../upstream/pool.js';
+import type { Upstream } from '../upstream/upstream.js';
 
 const MAX_DATAGRAMS = 3;
 const MAX_STREAM_FAILURES = 3;
