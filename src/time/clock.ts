@@ -8,7 +8,7 @@ export class Clock {
     this.now = read();
   }
 
-  tick(): void {
-    this.now = this.read();
+  tick(): number {
+    return (this.now = this.read());
   }
 }

@@ -16,12 +16,13 @@ export abstract class Timer {
   abstract abort(): void;
 }
 
-/** Deadlines for all queries, to the next 10 ms, on one system timer that runs only while there are any. */
+/** Deadlines for all queries, to the next 10 ms, on one system timer. Most are cancelled, so it seldom fires. */
 export class Wheel {
   private readonly slots = new Array<Timer | undefined>(SLOTS).fill(undefined);
   private size = 0;
   private lastTick = 0;
-  private interval: NodeJS.Timeout | undefined = undefined;
+  private timeout: NodeJS.Timeout | undefined = undefined;
+  private wakeTick = Infinity;
 
   constructor(
     private readonly clock: Clock,
@@ -31,9 +32,10 @@ export class Wheel {
   /** Replaces any earlier deadline of `timer`. */
   schedule(timer: Timer, dueAt: number): void {
     this.cancel(timer);
-    if (this.interval === undefined) this.start();
+    if (this.size === 0 && this.timeout === undefined) this.lastTick = Math.floor(this.clock.now / TICK_MS);
     timer.dueTick = Math.max(Math.ceil(dueAt / TICK_MS), this.lastTick + 1);
     this.link(timer);
+    if (timer.dueTick < this.wakeTick) this.wakeAt(Math.min(timer.dueTick, this.lastTick + SLOTS));
   }
 
   cancel(timer: Timer): void {
@@ -60,7 +62,10 @@ export class Wheel {
         this.expire(timer);
       }
     }
-    if (this.size === 0) this.stop();
+    if (this.size === 0) return this.stop();
+    let next = tick + 1;
+    while (this.slots[next % SLOTS] === undefined) next++;
+    this.wakeAt(next);
   }
 
   abortAll(): void {
@@ -105,14 +110,18 @@ export class Wheel {
     return timers.reverse();
   }
 
-  private start(): void {
-    this.lastTick = Math.floor(this.clock.now / TICK_MS);
+  private wakeAt(tick: number): void {
+    clearTimeout(this.timeout);
+    this.wakeTick = tick;
+    // Node's timers count whole milliseconds, and can be one early.
+    const delay = Math.max(Math.ceil(tick * TICK_MS - this.clock.now), 0) + 1;
     // Through setImmediate, so that after a pause the replies that are waiting get read before anything times out.
-    this.interval = setInterval(() => setImmediate(() => this.advance()), TICK_MS);
+    this.timeout = setTimeout(() => setImmediate(() => this.advance()), delay);
   }
 
   private stop(): void {
-    clearInterval(this.interval);
-    this.interval = undefined;
+    clearTimeout(this.timeout);
+    this.timeout = undefined;
+    this.wakeTick = Infinity;
   }
 }
