@@ -80,7 +80,7 @@ test('the image holds the run-time dependencies, and neither sources nor develop
 });
 
 test('the image holds the data path as one file', () => {
-  expect(readFileSync(`${root}/opt/edns-proxy/dist/runtime/engine.js`, 'utf8')).toContain('function walk(');
+  expect(readFileSync(`${root}/opt/edns-proxy/dist/bundle/engine.cjs`, 'utf8')).toContain('function walk(');
 });
 
 test('the container answers without root on a read-only file system, and is healthy only while it runs', async () => {
