@@ -35,7 +35,7 @@ export class Rig {
 
   static async open(): Promise<Rig> {
     const { io } = await chooseIo('auto', {
-      onWake: () => undefined,
+      onWake: () => performance.now(),
       onBug: (error) => {
         throw error;
       },

@@ -18,6 +18,7 @@ export async function chooseIo(wanted: 'auto' | 'batch' | 'portable', host: IoHo
   try {
     const io = new BatchIo(await loadLibc(), host);
     await selfTest(io);
+    io.reactor.waitInPlace();
     return { io };
   } catch (error) {
     const obstacle = messageOf(error);

@@ -3,6 +3,7 @@ import { loadConfig, type Sources } from '../config/load.js';
 import { ReloadReader } from '../config/reload-reader.js';
 import { FileWatcher } from '../config/watch.js';
 import { messageOf } from '../errors.js';
+import { claimEventLoop } from '../net/batch/event-loop.js';
 import { announce } from './announce.js';
 import { awaitNetwork } from './await-network.js';
 import { raiseBindCapability } from './bind-capability.js';
@@ -17,6 +18,7 @@ const EXIT_MS = 1000;
 /** `waitMs` is how long the start may wait for an address or for resolv.conf. */
 export async function runDaemon(sources: Sources, waitMs: number): Promise<void> {
   tuneV8();
+  claimEventLoop();
   const watcher = new FileWatcher(() => void starting.then(reload, () => undefined));
   const reader = new ReloadReader();
   const load = (isReload: boolean): ReturnType<typeof loadConfig> =>

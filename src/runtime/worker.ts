@@ -1,6 +1,7 @@
 /** The program of a worker process. It does as the main process says, and ends when that does. */
 import type { Batch, Feed, Subscription } from '../control/subscription.js';
 import { messageOf } from '../errors.js';
+import { claimEventLoop } from '../net/batch/event-loop.js';
 import type { SightingBatch } from '../findings/sightings.js';
 import { LogOutput, createLog } from '../telemetry/log.js';
 import { processMetrics } from '../telemetry/prometheus.js';
@@ -107,6 +108,7 @@ let reloading = Promise.resolve();
 let linesDropped = 0;
 
 tuneV8();
+claimEventLoop();
 // A terminal and some supervisors signal the whole group. The main process decides what follows.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => undefined);
 process.stdout.on('error', () => undefined);

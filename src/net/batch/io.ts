@@ -18,7 +18,7 @@ import { BatchConnection, BatchListener } from './socket.js';
 
 export class BatchIo implements DatagramIo {
   readonly name = 'batch';
-  private readonly reactor: Reactor;
+  readonly reactor: Reactor;
   private readonly sockaddr = new Uint8Array(new ArrayBuffer(SOCKADDR_IN6_SIZE));
   private readonly sockaddrView = new DataView(this.sockaddr.buffer);
   private readonly integer = new Int32Array(new ArrayBuffer(4));

@@ -32,6 +32,15 @@ export interface Poll {
   close(): void;
 }
 
+/** Of libuv's interface for embedding its loop. */
+export interface Libuv {
+  readonly loop: bigint;
+  readonly epollFd: number;
+  updateTime(loop: bigint): void;
+  /** How long the loop may sleep, in milliseconds, or -1 for ever. */
+  timeout(loop: bigint): number;
+}
+
 /** As in C: -1 means that `errorCode` tells why. */
 export interface Libc {
   socket(domain: number, type: number, protocol: number): number;
@@ -44,11 +53,14 @@ export interface Libc {
   sendmmsg(fd: number, headers: bigint, count: number, flags: number): number;
   capget(header: Uint32Array, sets: Uint32Array): number;
   capset(header: Uint32Array, sets: Uint32Array): number;
+  epollWait(fd: number, events: bigint, count: number, timeout: number): number;
   interfaceIndex(name: string): number;
   errorCode(): string;
   addressOf(memory: ArrayBuffer): bigint;
   /** Calls `onReady` whenever `fd` has a datagram or an error to read. The result must stay referenced. */
   poll(fd: number, onReady: () => void): Poll;
+  /** That of the main thread. Throws if this build of Node does not export it. */
+  libuv(): Libuv;
 }
 
 export async function loadLibc(): Promise<Libc> {
@@ -71,6 +83,7 @@ export async function loadLibc(): Promise<Libc> {
     sendmmsg: libc.func('int sendmmsg(int, void *, uint32_t, int)'),
     capget: libc.func('int capget(void *, void *)'),
     capset: libc.func('int capset(void *, void *)'),
+    epollWait: libc.func('int epoll_wait(int, void *, int, int)'),
     interfaceIndex: libc.func('uint32_t if_nametoindex(const char *)'),
     errorCode: () => getSystemErrorName(-koffi.errno()),
     addressOf: (memory) => koffi.address(memory),
@@ -82,6 +95,15 @@ export async function loadLibc(): Promise<Libc> {
       };
       const handle = koffi.node.poll(fd, { readable: true }, onEvent);
       return handle;
+    },
+    libuv() {
+      const loop = libc.func('void *uv_default_loop()')() as bigint;
+      return {
+        loop,
+        epollFd: libc.func('int uv_backend_fd(void *)')(loop) as number,
+        updateTime: libc.func('void uv_update_time(void *)'),
+        timeout: libc.func('int uv_backend_timeout(void *)'),
+      };
     },
   };
 }

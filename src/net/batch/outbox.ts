@@ -85,7 +85,7 @@ export class Outbox {
   flush(fd: number, events: SendEvents): boolean {
     let retried = false;
     while (this.sent < this.count) {
-      const headers = this.batch.address + BigInt(this.sent * HEADER_SIZE);
+      const headers = this.sent === 0 ? this.batch.address : this.batch.address + BigInt(this.sent * HEADER_SIZE);
       const sent = this.libc.sendmmsg(fd, headers, this.count - this.sent, 0);
       if (sent > 0) {
         this.sent += sent;

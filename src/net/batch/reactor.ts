@@ -1,6 +1,7 @@
 import type { IoHost } from '../datagram.js';
+import { EventLoop } from './event-loop.js';
 import { Inbox } from './inbox.js';
-import type { Libc } from './libc.js';
+import type { Libc, Poll } from './libc.js';
 import { Outbox } from './outbox.js';
 
 /** Bounds what can wait while the kernel's send buffers are full: 4,096 datagrams, or 8 MiB. */
@@ -13,16 +14,36 @@ export interface Participant {
   flush(): boolean;
 }
 
-/**
- * Once in each turn of the event loop: reads every socket that is ready, then sends all that this gave rise to.
- * Working here, and not in koffi's callback, also gives the handlers Node's usual ticks and exceptions.
- */
+/** A list that is filled and emptied for each datagram. An array would give up its storage each time. */
+class Queue {
+  length = 0;
+  private readonly items: (Participant | undefined)[] = [];
+
+  push(item: Participant): void {
+    this.items[this.length++] = item;
+  }
+
+  at(index: number): Participant {
+    return this.items[index]!;
+  }
+
+  dropFirst(count: number): void {
+    const { items, length } = this;
+    for (let i = 0; i < length; i++) items[i] = i + count < length ? items[i + count] : undefined;
+    this.length -= count;
+  }
+}
+
+/** Works in turns: reads every socket that is ready, then sends all that this gave rise to. */
 export class Reactor {
   private readonly inbox: Inbox;
   private readonly spareOutboxes: Outbox[] = [];
   private outboxCount = 0;
-  private readable: Participant[] = [];
-  private unflushed: Participant[] = [];
+  private readonly byFd: (Participant | undefined)[] = [];
+  private readonly readable = new Queue();
+  private readonly unflushed = new Queue();
+  private loop: EventLoop | undefined = undefined;
+  /** A turn is running, or about to. */
   private scheduled = false;
   private retry: NodeJS.Timeout | undefined = undefined;
 
@@ -31,6 +52,24 @@ export class Reactor {
     readonly host: IoHost,
   ) {
     this.inbox = new Inbox(libc);
+  }
+
+  /** Call it once the event loop has run, so that libuv has registered its own descriptors. */
+  waitInPlace(): void {
+    this.loop = EventLoop.open(this.libc);
+  }
+
+  /** Has `socket` read whenever `fd` is ready. */
+  watch(fd: number, socket: Participant): Poll {
+    const poll = this.libc.poll(fd, () => this.onReady(socket));
+    while (this.byFd.length < fd) this.byFd.push(undefined);
+    this.byFd[fd] = socket;
+    return {
+      close: () => {
+        this.byFd[fd] = undefined;
+        poll.close();
+      },
+    };
   }
 
   wantRead(socket: Participant): void {
@@ -49,7 +88,7 @@ export class Reactor {
       this.outboxCount++;
       return new Outbox(this.libc);
     }
-    for (const socket of this.unflushed) socket.flush();
+    for (let i = 0; i < this.unflushed.length; i++) this.unflushed.at(i).flush();
     return this.spareOutboxes.pop();
   }
 
@@ -57,25 +96,50 @@ export class Reactor {
     this.spareOutboxes.push(outbox);
   }
 
+  /** koffi calls this without Node's ticks and its handling of exceptions. An immediate has both. */
+  private onReady(socket: Participant): void {
+    const { loop } = this;
+    if (loop === undefined || this.scheduled) return this.wantRead(socket);
+    this.readable.push(socket);
+    try {
+      loop.enter(this.host.onWake());
+      do this.turn();
+      while (this.takeReady(loop, loop.wait(this.host.onWake())));
+    } catch (error) {
+      setImmediate(() => {
+        throw error;
+      });
+    }
+  }
+
+  /** Returns false if it is Node's turn. */
+  private takeReady(loop: EventLoop, count: number): boolean {
+    for (let i = 0; i < count; i++) if (this.byFd[loop.readyFd(i)] === undefined) return false;
+    for (let i = 0; i < count; i++) this.readable.push(this.byFd[loop.readyFd(i)]!);
+    return count > 0;
+  }
+
   private schedule(): void {
     if (this.scheduled) return;
     this.scheduled = true;
-    setImmediate(this.turn);
+    setImmediate(() => this.turn());
   }
 
-  private readonly turn = (): void => {
-    const { readable } = this;
-    this.readable = [];
-    for (const socket of readable) socket.receive(this.inbox);
+  private turn(): void {
+    const { readable, unflushed } = this;
+    this.scheduled = true;
+    const ready = readable.length;
+    for (let i = 0; i < ready; i++) readable.at(i).receive(this.inbox);
+    readable.dropFirst(ready);
 
-    const { unflushed } = this;
-    this.unflushed = [];
-    for (const socket of unflushed) if (!socket.flush()) this.unflushed.push(socket);
+    const pending = unflushed.length;
+    for (let i = 0; i < pending; i++) if (!unflushed.at(i).flush()) unflushed.push(unflushed.at(i));
+    unflushed.dropFirst(pending);
 
     this.scheduled = false;
-    if (this.readable.length > 0) this.schedule();
-    else if (this.unflushed.length > 0) this.retry ??= setTimeout(this.retryBlocked, BLOCKED_RETRY_MS);
-  };
+    if (readable.length > 0) this.schedule();
+    else if (unflushed.length > 0) this.retry ??= setTimeout(this.retryBlocked, BLOCKED_RETRY_MS);
+  }
 
   private readonly retryBlocked = (): void => {
     this.retry = undefined;

@@ -28,7 +28,7 @@ abstract class BatchSocket implements Participant, SendEvents {
     protected readonly reactor: Reactor,
     private readonly fd: number,
   ) {
-    this.poll = reactor.libc.poll(fd, () => reactor.wantRead(this));
+    this.poll = reactor.watch(fd, this);
   }
 
   abstract onSendFailed(code: string): void;

@@ -1,0 +1,74 @@
+/**
+ * Waits for datagrams in the place of Node's event loop, for as long as that has nothing else to do.
+ * At everyday rates each datagram is a wake-up of its own, and the way out to libuv and back costs more than the query.
+ */
+import { readFileSync } from 'node:fs';
+import type { Libc, Libuv } from './libc.js';
+
+const MAX_EVENTS = 64;
+/** struct epoll_event, in 32-bit words. It is packed only on x64. libuv keeps the descriptor in its data. */
+const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
+const FD_WORD = EVENT_WORDS - 2;
+/** Node has some housekeeping that waits for the next turn of its loop, and does not ask for one. */
+const MAX_STAY_MS = 250;
+
+let claimed = false;
+
+/** For a process that is ours alone. A program that embeds the proxy would see its event loop as always busy. */
+export function claimEventLoop(): void {
+  claimed = true;
+}
+
+/** Looking at an edge-triggered event would take it from libuv, of which a few versions use one. */
+function isLevelTriggered(epollFd: number): boolean {
+  const watched = readFileSync(`/proc/self/fdinfo/${epollFd}`, 'utf8').match(/^tfd:.*/gm) ?? [];
+  return watched.length > 0 && watched.every((line) => /events: +[\da-f]{1,7} /.test(line));
+}
+
+export class EventLoop {
+  private readonly events = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS * MAX_EVENTS));
+  private readonly eventsAddress: bigint;
+  private enteredAt = 0;
+
+  /** Undefined unless the loop was claimed, and this Node and this system have all that it takes. */
+  static open(libc: Libc): EventLoop | undefined {
+    const runTicks = (process as { _tickCallback?: () => void })._tickCallback;
+    if (!claimed || !runTicks) return undefined;
+    try {
+      const libuv = libc.libuv();
+      return isLevelTriggered(libuv.epollFd) ? new EventLoop(libc, libuv, runTicks) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  private constructor(
+    private readonly libc: Libc,
+    private readonly libuv: Libuv,
+    private readonly runTicks: () => void,
+  ) {
+    this.eventsAddress = libc.addressOf(this.events.buffer);
+  }
+
+  /** Call it from a poll callback, before the first `wait`. */
+  enter(now: number): void {
+    this.libuv.updateTime(this.libuv.loop);
+    this.enteredAt = now;
+  }
+
+  /**
+   * Runs ticks and promises, as Node does after a callback, and waits. Returns how many descriptors are ready, or 0 or
+   * less if a timer, an immediate or a signal is due. The events stay for libuv to see, until they are handled.
+   */
+  wait(now: number): number {
+    this.runTicks();
+    // libuv counts from its last look at the clock, which was no earlier than `enter`.
+    const due = this.libuv.timeout(this.libuv.loop);
+    const left = Math.ceil((due < 0 || due > MAX_STAY_MS ? MAX_STAY_MS : due) - (now - this.enteredAt));
+    return left > 0 ? this.libc.epollWait(this.libuv.epollFd, this.eventsAddress, MAX_EVENTS, left) : 0;
+  }
+
+  readyFd(index: number): number {
+    return this.events[index * EVENT_WORDS + FD_WORD]!;
+  }
+}

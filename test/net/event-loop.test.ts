@@ -1,0 +1,93 @@
+/** While the batch path waits in the place of Node's event loop, all else in the process must still get its turn. */
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { stat } from 'node:fs/promises';
+import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { EventLoop, claimEventLoop } from '../../src/net/batch/event-loop.js';
+import { loadLibc } from '../../src/net/batch/libc.js';
+import { chooseIo } from '../../src/net/choose-io.js';
+import { Endpoint } from '../../src/net/endpoint.js';
+import { bytes } from '../support/messages.js';
+import { freePort } from '../support/ports.js';
+import { UDP_PATHS } from '../support/proxy.js';
+import { STRICT_HOST, connectTo, echoOn } from './sockets.js';
+
+/** Bounces a datagram between two sockets without end, and calls `onReturn` each time that it is back. */
+async function bounce(onReturn: (count: number, io) => void, onWake = () => performance.now()) {
+  claimEventLoop();
+  const { io } = await chooseIo('batch', { ...STRICT_HOST, onWake });
+  let count = 0;
+  const socket = io.connect((await echoOn(io, '127.0.0.1')).socket.address, {
+    onError: () => undefined,
+    onDatagram(datagram) {
+      onReturn(++count, io);
+      socket.send(datagram);
+    },
+  });
+  onTestFinished(() => socket.close());
+  socket.send(bytes('again'));
+}
+
+describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
+  test('happens only once the loop is claimed', async () => {
+    const libc = await loadLibc();
+    expect(EventLoop.open(libc)).toBeUndefined();
+    claimEventLoop();
+    expect(EventLoop.open(libc)).toBeDefined();
+  });
+
+  test('spares the immediate for each datagram', async () => {
+    const immediates = vi.spyOn(globalThis, 'setImmediate');
+    onTestFinished(() => immediates.mockRestore());
+    await new Promise((done) => void bounce((count) => count === 1000 && done(count)));
+    expect(immediates.mock.calls.length).toBeLessThan(500);
+  });
+
+  test('runs ticks and promises before the next datagram', async () => {
+    const order = [];
+    await bounce((count) => {
+      if (count < 10 || count > 11) return;
+      order.push(count);
+      process.nextTick(() => order.push('tick'));
+      void Promise.resolve().then(() => order.push('promise'));
+    });
+    await expect.poll(() => order).toEqual([10, 'tick', 'promise', 11, 'tick', 'promise']);
+  });
+
+  const others = {
+    'an immediate': () => nextTurn(),
+    'the thread pool': () => stat('.'),
+    'a signal': () => Promise.all([once(process, 'SIGWINCH'), process.kill(process.pid, 'SIGWINCH')]),
+    async "a new socket of Node's"() {
+      const socket = createSocket('udp4');
+      await once(socket.bind(0, '127.0.0.1'), 'listening');
+      socket.send('x', socket.address().port, '127.0.0.1');
+      await once(socket, 'message');
+      socket.close();
+    },
+  };
+
+  // The clock stands still, so no limit on the time of a stay can be what ends it.
+  test.each(Object.keys(others))('gives way to %s', async (name) => {
+    let frozen: number | undefined;
+    const done = new Promise((resolve) => {
+      const finish = () => resolve((frozen = undefined));
+      const onReturn = (count) => count === 10 && void ((frozen = performance.now()), others[name]().then(finish));
+      void bounce(onReturn, () => frozen ?? performance.now());
+    });
+    await expect(done).resolves.toBeUndefined();
+  });
+
+  test('gives way to a timer', async () => {
+    const done = new Promise((resolve) => void bounce((count) => count === 10 && resolve(delay(5, 'fired'))));
+    expect(await done).toBe('fired');
+  });
+
+  test('serves a socket that is opened meanwhile, errors included', async () => {
+    const closed = Endpoint.parse('127.0.0.1', await freePort());
+    let client;
+    await bounce((count, io) => count === 10 && (client = connectTo(io, closed)).socket.send(bytes('x')));
+    await expect.poll(() => client?.errors).toEqual(['ECONNREFUSED']);
+  });
+});
