@@ -1,5 +1,6 @@
 /** The commands that ask a running proxy. */
 import type { Command } from 'commander';
+import type { AdminFlags } from '../control/commands/admin-client.js';
 import type { TailFlags } from '../control/commands/tail.js';
 import type { TopFlags } from '../control/commands/top.js';
 
@@ -17,12 +18,19 @@ function addAdminCommand(parent: Command, nameAndArguments: string, description:
   return parent
     .command(nameAndArguments)
     .description(description)
-    .option('--admin <address>', "the proxy's admin address (default: as for serve, from the environment)")
+    .option(
+      '--admin <address>',
+      "the proxy's admin address (default: EDNS_PROXY_ADMIN, the file of EDNS_PROXY_CONFIG, or 127.0.0.1:9153)",
+    )
     .option('--token-file <file>', "holds the token of the proxy's control.tokenFile")
     .option('--json', 'print JSON');
 }
 
 export function addControlCommands(program: Command): void {
+  addAdminCommand(program, 'status', 'show the findings, traffic, routes and upstreams of a running proxy')
+    .addHelpText('after', '\nIt exits with 1 if a finding stands.')
+    .action(async (flags: AdminFlags) => (await import('../control/commands/status.js')).status(flags));
+
   addAdminCommand(program, 'top', 'show the busiest clients and names of a running proxy')
     .option('-n, --count <rows>', 'rows of each table, up to 100 (default: 10)')
     .addHelpText('after', ACCESS)

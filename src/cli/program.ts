@@ -18,6 +18,7 @@ const EXAMPLES = `
 Examples:
   edns-proxy demo                              see it work, without a network
   edns-proxy serve --upstream 192.0.2.53       relay 127.0.0.1:1053 to a resolver
+  edns-proxy status                            ask a running proxy what is wrong
   edns-proxy doctor 192.0.2.53                 find out why large replies get lost
 
 Exit status: 0, 1 for a failure at run time, 2 for wrong usage or configuration.`;

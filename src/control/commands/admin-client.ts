@@ -5,7 +5,7 @@ import { isIP } from 'node:net';
 import { RunError, codeOf, messageOf } from '../../errors.js';
 import { Endpoint, hostAndPort } from '../../net/endpoint.js';
 import { CONTROL_HEADER, type Parameters } from '../protocol.js';
-import { findAdmin, type AdminTarget } from './admin-target.js';
+import { findAdmin, readToken, type AdminTarget } from './admin-target.js';
 import { printable } from './print.js';
 
 const TIMEOUT_MS = 10_000;
@@ -26,13 +26,18 @@ export interface AdminFlags {
 export class AdminClient {
   readonly address: string;
   private readonly host: string;
+  private readonly port: number;
 
-  static async from(flags: AdminFlags): Promise<AdminClient> {
-    return new AdminClient(await findAdmin(flags.admin, flags.tokenFile));
+  static async from(flags: AdminFlags, { needsToken = true } = {}): Promise<AdminClient> {
+    const { tokenFile, ...address } = await findAdmin(flags.admin, flags.tokenFile);
+    return new AdminClient(address, needsToken && tokenFile !== undefined ? readToken(tokenFile) : undefined);
   }
 
-  private constructor(private readonly target: AdminTarget) {
-    const { host, port } = target;
+  private constructor(
+    { host, port }: Omit<AdminTarget, 'tokenFile'>,
+    private readonly token: string | undefined,
+  ) {
+    this.port = port;
     this.host = isIP(host) === 0 ? host : Endpoint.parse(host, port).reachable().host;
     this.address = hostAndPort(this.host, port);
   }
@@ -56,10 +61,10 @@ export class AdminClient {
 
   /** Resolves once the proxy has agreed, with a body of this type to come. */
   async open(method: 'GET' | 'POST', path: string, parameters: Parameters, type: string): Promise<IncomingMessage> {
-    const { port, token } = this.target;
+    const { host, port, token } = this;
     const given = Object.entries(parameters).filter((entry): entry is [string, string] => entry[1] !== undefined);
     const outgoing = request({
-      host: this.host,
+      host,
       port,
       method,
       path: given.length === 0 ? path : `${path}?${new URLSearchParams(given).toString()}`,

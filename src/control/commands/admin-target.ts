@@ -9,7 +9,7 @@ const DEFAULT_ADMIN = '127.0.0.1:9153';
 export interface AdminTarget {
   readonly host: string;
   readonly port: number;
-  readonly token: string | undefined;
+  readonly tokenFile: string | undefined;
 }
 
 export async function findAdmin(adminFlag?: string, tokenFlag?: string): Promise<AdminTarget> {
@@ -19,8 +19,7 @@ export async function findAdmin(adminFlag?: string, tokenFlag?: string): Promise
   const local = adminFlag === undefined && file !== undefined ? await settingsIn(file) : {};
   const admin = adminFlag ?? variable('EDNS_PROXY_ADMIN') ?? local.admin ?? DEFAULT_ADMIN;
   const ownToken = adminFlag === undefined ? (variable('EDNS_PROXY_CONTROL_TOKEN_FILE') ?? local.tokenFile) : undefined;
-  const tokenFile = tokenFlag ?? ownToken;
-  return { ...parseAdmin(admin), token: tokenFile === undefined ? undefined : tokenIn(tokenFile) };
+  return { ...parseAdmin(admin), tokenFile: tokenFlag ?? ownToken };
 }
 
 /** Only two keys are read, so that the commands work while the rest of the file is broken. */
@@ -45,7 +44,7 @@ function parseAdmin(written: string): { host: string; port: number } {
   return { host, port };
 }
 
-function tokenIn(file: string): string {
+export function readToken(file: string): string {
   const token = readText(file).trim();
   if (/^[\x21-\x7e]{1,1024}$/.test(token)) return token;
   throw new UsageError(`--token-file: ${file} must hold the token, which is one word of ASCII characters`);

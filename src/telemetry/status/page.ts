@@ -2,9 +2,8 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import type { Page } from '../page.js';
-import type { AdminSource } from '../admin.js';
 import { STYLE } from './style.js';
-import { summarise } from './summary.js';
+import { summarise, type StatusSource } from './summary.js';
 
 const POLICY = [
   "default-src 'none'",
@@ -96,6 +95,6 @@ export async function statusScript(): Promise<Page> {
   return { type: 'text/javascript; charset=utf-8', body };
 }
 
-export async function statusData(source: AdminSource): Promise<Page> {
+export async function statusData(source: StatusSource): Promise<Page> {
   return { type: 'application/json', body: JSON.stringify(summarise(await source.report(), source)) };
 }

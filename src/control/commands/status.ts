@@ -1,0 +1,77 @@
+import type { Finding } from '../../findings/finding.js';
+import type { RouteStatus } from '../../telemetry/status/overview.js';
+import type { Status, UpstreamStatus } from '../../telemetry/status/summary.js';
+import { AdminClient, type AdminFlags } from './admin-client.js';
+import { countText, durationText, printJson, printLines, table } from './print.js';
+
+export async function status(flags: AdminFlags): Promise<void> {
+  const client = await AdminClient.from(flags, { needsToken: false });
+  const report = await client.json<Status>('GET', '/status.json', {}, ['findings', 'routes', 'upstreams', 'totals']);
+  if (flags.json) printJson(report);
+  else printLines(statusLines(report));
+  if (report.findings.length > 0) process.exitCode = 1;
+}
+
+function statusLines(report: Status): string[] {
+  const { findings, routes, upstreams } = report;
+  const paragraphs = [
+    overviewLines(report),
+    ...(findings.length === 0 ? [['No findings.']] : findings.map(findingLines)),
+    table(['ROUTE', 'MODE', 'QUERIES', 'RCODES', 'ZONES', 'TO'], routes.map(routeRow)),
+    table(['UPSTREAM', 'STATE', 'QUERIES', 'MEAN TIME', 'RCODES'], upstreams.map(upstreamRow)),
+  ];
+  return paragraphs.flatMap((lines, i) => (i === 0 ? lines : ['', ...lines]));
+}
+
+function overviewLines({ version, ready, uptime, workers, udpIo, listeners, reload, totals }: Status): string[] {
+  const { queries, replies, servfail, truncated, refused, cacheHits, cacheMisses } = totals;
+  const traffic = [
+    `${countText(queries)} ${queries === 1 ? 'query' : 'queries'}`,
+    `${percent(servfail, replies)} SERVFAIL`,
+    `${percent(truncated, replies)} truncated`,
+    `${countText(refused)} rejected`,
+    ...(cacheHits + cacheMisses > 0 ? [`${percent(cacheHits, cacheHits + cacheMisses)} cache hits`] : []),
+  ];
+  const processes = workers === 1 ? '1 worker' : `${workers} workers`;
+  return [
+    `edns-proxy ${version}, ${ready ? 'ready' : 'not ready'}, up ${durationText(uptime)}, ${processes}, ${udpIo} UDP`,
+    `Listens on ${listeners.join(', ') || 'nothing yet'}`,
+    `Traffic: ${traffic.join(', ')}`,
+    ...(reload.succeeded ? [] : ['The last reload failed, and the earlier configuration runs. The log says why.']),
+    ...(reload.restartRequired ? ['A changed key waits for a restart. The log names it.'] : []),
+  ];
+}
+
+function findingLines({ kind, upstream, client, since, count, example, summary, advice }: Finding): string[] {
+  const subject = upstream === undefined ? `client ${client!}` : `upstream ${upstream}`;
+  const size = example?.size === undefined ? '' : `, ${example.size} bytes`;
+  return [
+    `FINDING ${kind}: ${subject}`,
+    `  ${summary}`,
+    `  Since:   ${since.replace(/T(.{8}).*/, ' $1 UTC')}, seen ${count === 1 ? 'once' : `${countText(count)} times`}`,
+    ...(example ? [`  Example: ${example.name} ${example.type}${size}`] : []),
+    `  Advice:  ${advice}`,
+  ];
+}
+
+function routeRow({ name, mode, queries, rcodes, zones, moreZones, upstreams }: RouteStatus): (string | number)[] {
+  const zoneList = [...zones, ...(moreZones > 0 ? [`and ${countText(moreZones)} more`] : [])];
+  return [name, mode, queries, rcodesText(rcodes), zoneList.join(' ') || 'the rest', upstreams.join(' ') || '-'];
+}
+
+function upstreamRow({ name, up, queries, meanSeconds, rcodes }: UpstreamStatus): (string | number)[] {
+  const time = meanSeconds === null ? '-' : `${(1000 * meanSeconds).toFixed(1)} ms`;
+  return [name, up ? 'up' : 'DOWN', queries, time, rcodesText(rcodes)];
+}
+
+function rcodesText(rcodes: Readonly<Record<string, number>>): string {
+  const counts = Object.entries(rcodes);
+  const total = counts.reduce((sum, [, count]) => sum + count, 0);
+  return counts.map(([rcode, count]) => `${rcode} ${percent(count, total)}`).join(', ') || '-';
+}
+
+/** A share that is not zero never reads as zero. */
+function percent(part: number, whole: number): string {
+  const share = whole === 0 ? 0 : (100 * part) / whole;
+  return share > 0 && share < 0.1 ? '<0.1%' : `${Number(share.toFixed(1))}%`;
+}
