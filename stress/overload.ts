@@ -1,7 +1,8 @@
-/** More than the proxy can take, in five ways. */
+/** More than the proxy can take. */
 import { blockedLog } from './overload/blocked-log.js';
 import { clientsUseUpDescriptors, idleConnections, upstreamsUseUpDescriptors } from './overload/connections.js';
 import { flood, silentUpstreams } from './overload/queries.js';
+import { randomNamesAndAddresses } from './overload/top-tables.js';
 import type { Plan } from './rig/trial.js';
 
 export const overload: Plan = {
@@ -10,6 +11,7 @@ export const overload: Plan = {
   '10,000 idle or slow connections': idleConnections,
   'descriptors used up by clients': clientsUseUpDescriptors,
   'descriptors used up toward upstreams': upstreamsUseUpDescriptors,
+  'random names and addresses': randomNamesAndAddresses,
   'a blocked log': (trial) => blockedLog(trial, 1),
   'a blocked log, with workers': (trial) => blockedLog(trial, 2),
 };

@@ -9,6 +9,7 @@ import { Control, controlFrame } from './frame-streams.js';
 const MAX_UNWRITTEN_BYTES = 8 * 1024 * 1024;
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
+const REPEAT_WARNING_MS = 60_000;
 /** How long a slow collector may put off a stop or a reload. */
 const CLOSE_MS = 1000;
 
@@ -30,7 +31,8 @@ export class DnstapOutput {
   /** Ends the time for closing, and the pause between two attempts to open. */
   private readonly aborter = new AbortController();
   private readonly pause = new AbortController();
-  private readonly warnings = new Throttle(1 / 60, 3);
+  private readonly warnings = new Throttle(1 / 30, 10);
+  private warnedAt = -Infinity;
   private readonly running: Promise<void>;
 
   /** It opens once `after` has resolved, since the output before it may have had the same file. */
@@ -128,7 +130,10 @@ export class DnstapOutput {
   }
 
   private warn(cause: string): void {
-    if (!this.warnings.take(performance.now())) return;
+    const now = performance.now();
+    const isRepeat = !this.announced && now - this.warnedAt < REPEAT_WARNING_MS;
+    if (isRepeat || !this.warnings.take(now)) return;
+    this.warnedAt = now;
     this.announced = false;
     this.telemetry.log.warn({ output: this.name }, `dropping dnstap messages (dnstap.output): ${cause}`);
   }
