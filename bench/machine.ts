@@ -1,6 +1,6 @@
 /** What the bench needs of the operating system: cores, installed programs, and a process's use of CPU and memory. */
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { cpus, release, type } from 'node:os';
 
 /** Servers are in sbin, which is not on every user's path. */
@@ -32,15 +32,26 @@ export interface Usage {
   readonly memory: number;
 }
 
+/** The scheduler counts nanoseconds. Ticks, which every kernel has, are too coarse for a light load. */
+function cpuSecondsOf(pid: number): number {
+  if (existsSync(`/proc/${pid}/schedstat`)) {
+    const threads = readdirSync(`/proc/${pid}/task`);
+    const times = threads.map((id) => parseInt(readFileSync(`/proc/${pid}/task/${id}/schedstat`, 'utf8')));
+    const total = times.reduce((sum, time) => sum + time);
+    if (total > 0) return total / 1e9;
+  }
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]!.split(' ').slice(11, 13);
+  return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+}
+
 export function usageOf(pid: number): Usage {
   if (!existsSync('/proc/self/stat')) {
     const [time = '', kibibytes] = outputOf('ps', '-o', 'time=', '-o', 'rss=', '-p', String(pid))!.trim().split(/ +/);
     const cpuSeconds = time.split(':').reduce((sum, part) => 60 * sum + Number(part), 0);
     return { cpuSeconds, memory: Number(kibibytes) / 1024 };
   }
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]!.split(' ').slice(11, 13);
   const peak = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
-  return { cpuSeconds: (Number(user) + Number(system)) / TICKS_PER_SECOND, memory: Number(peak) / 1024 };
+  return { cpuSeconds: cpuSecondsOf(pid), memory: Number(peak) / 1024 };
 }
 
 export function describeMachine(): string {

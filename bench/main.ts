@@ -8,12 +8,15 @@ import { plot } from './report/plot.js';
 import { markdown } from './report/table.js';
 import { Rig } from './rig.js';
 import type { Schedule } from './rounds.js';
+import { everyday } from './scenarios/everyday.js';
 import { latency } from './scenarios/latency.js';
 import { scale } from './scenarios/scale.js';
 import type { Result, Scenario } from './scenarios/scenario.js';
 import { throughput } from './scenarios/throughput.js';
 
 const USUAL = {
+  'everyday-relay': everyday('Relay', false),
+  'everyday-cache': everyday('Cache', true),
   relay: throughput('Relay over UDP', 'udp'),
   hit: throughput('Cache hits over UDP', 'udp', 'hit'),
   miss: throughput('Cache misses over UDP', 'udp', 'miss'),
@@ -78,6 +81,7 @@ await new Command('npm run bench --')
   )
   .option('--rounds <count>', 'rounds that count, for each program', (text) => Math.round(between(1, 25)(text)), 5)
   .option('--seconds <time>', 'the length of a round', between(0.1, 10), 1)
+  .option('--baseline <directory>', 'measure another built checkout beside this one')
   .option('--out <directory>', 'also write results.md and performance.svg there')
   .action(bench)
   .parseAsync()

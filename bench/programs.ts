@@ -1,4 +1,5 @@
 /** The programs that are compared, and how each is configured. */
+import { join } from 'node:path';
 import type { ConfigInput } from '../src/config/schema.js';
 import { VERSION } from '../src/version.js';
 import { MAIN } from '../test/support/built-program.js';
@@ -40,6 +41,14 @@ export function ednsProxy(name = 'edns-proxy', settings: ConfigInput = {}): Prog
         tls,
         ...settings,
       }),
+  };
+}
+
+/** Another built checkout of edns-proxy. */
+function baselineAt(directory: string): Program {
+  return {
+    ...ednsProxy('baseline'),
+    command: [process.execPath, join(directory, 'dist/main.js'), 'serve', '--config'],
   };
 }
 
@@ -90,3 +99,15 @@ export const UNBOUND: Program = {
       forward-addr: 127.0.0.1@${upstreamPort}
   `,
 };
+
+/** Those that are installed. */
+export function programsFor(transport: Transport, cached: boolean, ioName: string, baseline?: string): Program[] {
+  const portable = transport === 'udp' && ioName === 'batch';
+  return [
+    ednsProxy(),
+    ...(baseline === undefined ? [] : [baselineAt(baseline)]),
+    ...(portable ? [ednsProxy('edns-proxy, portable', { udpIo: 'portable' })] : []),
+    DNSDIST,
+    ...(cached ? [UNBOUND] : []),
+  ].filter(({ version }) => version !== undefined);
+}

@@ -8,6 +8,8 @@ const MAX_FILL_MS = 30_000;
 export interface Schedule {
   readonly rounds: number;
   readonly seconds: number;
+  /** Another built checkout, to measure beside this one. */
+  readonly baseline?: string;
 }
 
 export interface Figures {
@@ -88,6 +90,21 @@ export async function saturate(rig: Rig, program: Running, workload: Workload, s
   return measure(program, async () => {
     await generator.runWhile((tally) => tally.seconds < seconds);
     rig.upstream.hold(0);
+    return generator.finish();
+  });
+}
+
+/** One round at a rate that leaves the program mostly idle. */
+export async function pace(
+  rig: Rig,
+  program: Running,
+  workload: Workload,
+  rate: number,
+  seconds: number,
+): Promise<Figures> {
+  const generator = await Generator.connect(rig.io, program, workload);
+  return measure(program, async () => {
+    await generator.runAt(rate, seconds);
     return generator.finish();
   });
 }

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { DatagramIo } from '../../src/net/datagram.js';
 import { readU16 } from '../../src/wire/bytes.js';
 import { ID_AT } from '../../src/wire/header.js';
@@ -20,6 +20,8 @@ const STRIDE = 7919;
 export interface Workload {
   /** How many names are asked again and again. Without it, every name is new. */
   readonly names?: number;
+  /** With `names`: every so many queries, one asks for a new name. */
+  readonly newEvery?: number;
   /** The names are spread over this many zones. */
   readonly zones?: number;
   readonly inFlight?: number;
@@ -42,15 +44,18 @@ interface Slot {
   sentAt: number;
 }
 
+const isIdle = ({ sentAt }: Slot): boolean => Number.isNaN(sentAt);
+
 /** Shared by all rounds, so that a new name is new to every cache. */
 let serial = 0;
 
-/** One round of a closed loop: each reply is checked, and makes room for the next query. */
+/** One round of queries, at full load or at a rate. Each reply is checked. */
 export class Generator {
   private readonly tally: Tally = { wrong: 0, lost: 0, seconds: 0, latencies: [] };
   private readonly slots: Slot[] = [];
   private channels: Channel[] = [];
-  private asking = true;
+  /** Each reply makes room for the next query. */
+  private refilling = false;
 
   static async connect(io: DatagramIo, destination: Destination, workload: Workload): Promise<Generator> {
     const generator = new Generator(workload);
@@ -62,24 +67,38 @@ export class Generator {
   private constructor(private readonly workload: Workload) {}
 
   async runWhile(condition: (tally: Tally) => boolean): Promise<void> {
-    const { slots, channels } = this;
+    const { slots } = this;
     const { inFlight = USUAL_IN_FLIGHT } = this.workload;
     const start = performance.now();
+    this.refilling = true;
     while (condition(this.tally)) {
       for (let opened = 0; opened < RAMP && slots.length < Math.min(inFlight, MAX_SLOTS); opened++) {
-        const slot = { query: newQuery(), channel: channels[slots.length % CHANNELS]!, id: slots.length, sentAt: 0 };
-        slots.push(slot);
-        this.refill(slot, performance.now());
+        this.ask(this.addSlot(), performance.now());
       }
       await this.tick();
       this.tally.seconds = (performance.now() - start) / 1000;
     }
-    this.asking = false;
+    this.refilling = false;
+  }
+
+  /** Asks at random moments, as many clients do. It never sleeps, so its own waking is in no latency. */
+  async runAt(perSecond: number, seconds: number): Promise<void> {
+    const start = performance.now();
+    for (let now = start, due = start; now - start < 1000 * seconds; now = performance.now()) {
+      if (now >= due) {
+        const slot = this.slots.find(isIdle) ?? (this.slots.length < MAX_SLOTS ? this.addSlot() : undefined);
+        if (slot) this.ask(slot, now);
+        else this.tally.lost++;
+        due -= (1000 * Math.log(1 - Math.random())) / perSecond;
+      }
+      await nextTurn();
+    }
+    this.tally.seconds = seconds;
   }
 
   /** Waits until each query is answered or lost. */
   async finish(): Promise<Tally> {
-    while (this.slots.some(({ sentAt }) => !Number.isNaN(sentAt))) await this.tick();
+    while (!this.slots.every(isIdle)) await this.tick();
     for (const channel of this.channels) channel.close();
     return this.tally;
   }
@@ -97,18 +116,31 @@ export class Generator {
   private onReply(reply: Uint8Array): void {
     const id = readU16(reply, ID_AT);
     const slot = this.slots[id % MAX_SLOTS];
-    if (slot?.id !== id || Number.isNaN(slot.sentAt)) return;
+    if (slot?.id !== id || isIdle(slot)) return;
     const now = performance.now();
     if (isCorrect(reply, slot.query)) this.tally.latencies.push(now - slot.sentAt);
     else this.tally.wrong++;
     this.refill(slot, now);
   }
 
+  private addSlot(): Slot {
+    const id = this.slots.length;
+    const slot = { query: newQuery(), channel: this.channels[id % CHANNELS]!, id, sentAt: NaN };
+    this.slots.push(slot);
+    return slot;
+  }
+
   private refill(slot: Slot, now: number): void {
-    slot.sentAt = this.asking ? now : NaN;
-    if (!this.asking) return;
-    const { names, zones = 1 } = this.workload;
-    const name = names === undefined ? ++serial : (++serial * STRIDE) % names;
+    if (this.refilling) this.ask(slot, now);
+    else slot.sentAt = NaN;
+  }
+
+  private ask(slot: Slot, now: number): void {
+    const { names, newEvery, zones = 1 } = this.workload;
+    serial++;
+    const isNew = names === undefined || (newEvery !== undefined && serial % newEvery === 0);
+    const name = isNew ? serial : (serial * STRIDE) % names;
+    slot.sentAt = now;
     slot.id = (slot.id + MAX_SLOTS) & 0xffff;
     rewriteQuery(slot.query, slot.id, name, name % zones);
     slot.channel.send(slot.query);

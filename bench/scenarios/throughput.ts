@@ -1,32 +1,21 @@
 /** Answers per CPU-second at full load, beside the peers. */
 import type { Transport } from '../load/channel.js';
 import { CHANNELS, USUAL_IN_FLIGHT } from '../load/generator.js';
-import { DNSDIST, UNBOUND, ednsProxy, type Program } from '../programs.js';
+import { DNSDIST, programsFor } from '../programs.js';
 import { decimal, percent, whole } from '../report/table.js';
-import type { Rig } from '../rig.js';
 import { alternate, fillCache, saturate } from '../rounds.js';
 import type { Scenario } from './scenario.js';
 
 const POPULAR_NAMES = 10_000;
-
-function programsFor({ io }: Rig, transport: Transport, cached: boolean): Program[] {
-  const portable = transport === 'udp' && io.name === 'batch';
-  return [
-    ednsProxy(),
-    ...(portable ? [ednsProxy('edns-proxy, portable', { udpIo: 'portable' })] : []),
-    DNSDIST,
-    ...(cached ? [UNBOUND] : []),
-  ].filter(({ version }) => version !== undefined);
-}
 
 export function throughput(title: string, transport: Transport, cache?: 'hit' | 'miss'): Scenario {
   const cached = cache !== undefined;
   const workload = { names: cache === 'hit' ? POPULAR_NAMES : undefined };
   const names = cache === 'hit' ? `${whole(POPULAR_NAMES)} names, all cached` : 'Every name is new';
 
-  return async (rig, { rounds, seconds }) => {
+  return async (rig, { rounds, seconds, baseline }) => {
     const programs = [];
-    for (const program of programsFor(rig, transport, cached))
+    for (const program of programsFor(transport, cached, rig.io.name, baseline))
       programs.push(await rig.start(program, transport, cached));
     for (const program of programs) await fillCache(rig, program, workload);
     const entries = programs.map((program) => () => saturate(rig, program, workload, seconds));
