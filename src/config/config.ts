@@ -30,6 +30,8 @@ export interface RouteConfig {
   readonly name: string;
   /** In wire form and lower case. */
   readonly zones: readonly (readonly number[])[];
+  /** In CIDR form. Without them, every client fits. */
+  readonly clients?: readonly string[];
   readonly upstreams: readonly UpstreamConfig[];
   readonly mode: Mode;
   readonly selection: Selection;

@@ -1,44 +1,46 @@
 /** An upstream's reply, freed of everything that belongs to one transaction. */
+import type { CacheSettings } from '../config/config.js';
 import { NO_BYTES, readU16, readU32, writeU32 } from '../wire/bytes.js';
-import { AD, ANCOUNT_AT, ARCOUNT_AT, NSCOUNT_AT, RA, Rcode, isAnswer } from '../wire/header.js';
+import { AA, AD, ANCOUNT_AT, ARCOUNT_AT, NSCOUNT_AT, RA, RCODE_BITS, RD, Rcode, TC } from '../wire/header.js';
+import { repeatsQuestion } from '../wire/letter-case.js';
 import type { Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
 import { skipName } from '../wire/name.js';
 import { extendedErrorsOf } from '../wire/options/extended-error.js';
-import {
-  CLASS_AT,
-  CLASS_IN,
-  RDATA_AT,
-  SOA_MINIMUM_FROM_END,
-  SOA_SERIAL_FROM_END,
-  TTL_AT,
-  Type,
-  recordEnd,
-} from '../wire/record.js';
-import { withoutOpt } from '../wire/splice.js';
-import { readTtl } from '../wire/ttl.js';
+import { judgeReply, type ReplyOutcome } from '../wire/outcome.js';
+import { RDATA_AT, SOA_MINIMUM_FROM_END, SOA_SERIAL_FROM_END, TTL_AT, Type, recordEnd } from '../wire/record.js';
+import { findAddressRun, isAddress, levelTtls, type AddressRun } from '../wire/rrset.js';
+import { recordsBefore, withoutOpt } from '../wire/splice.js';
 import type { Question } from './question.js';
 
-export interface Answer {
+/** What the responder makes a reply of. */
+export interface ReplyContent {
   /** All 12 bits. */
   readonly rcode: number;
-  /** The upstream's RA and AD. */
+  /** Of AA, TC, RA and AD. */
   readonly flags: number;
   /** What follows the question, without an OPT (RFC 6891 §6.1.1). It is lent. */
   readonly records: Uint8Array;
   readonly answerCount: number;
   readonly authorityCount: number;
   readonly additionalCount: number;
-  /** The records past this many bytes may be left out to make a reply fit. */
-  readonly requiredSize: number;
-  /** Seconds for which it may be cached. */
-  readonly ttl: number;
+  /** Some owner spells the question's name out, and so must be given each client's letter case. */
+  readonly spellsOutName: boolean;
   /** Extended errors, as options. */
   readonly errors: Uint8Array;
   /** The prefix length of the clients that it is meant for. */
   readonly scope: number;
   /** Set if it tells of a failure of our own, and is no upstream's reply. */
   readonly failure?: Failure;
+}
+
+export interface Answer extends ReplyContent {
+  /** `incomplete`: a truncated reply, or a referral where recursion was desired. An earlier answer serves better. */
+  readonly outcome: ReplyOutcome | 'incomplete';
+  /** Seconds for which it may be cached as an answer. */
+  readonly ttl: number;
+  /** Those that can take turns in first place. */
+  readonly addresses: AddressRun | undefined;
 }
 
 export interface AnswerReceiver {
@@ -49,84 +51,138 @@ export interface AnswerReceiver {
 export function failureAnswer(failure: Failure): Answer {
   const { rcode, errors } = failure;
   return {
-    failure,
     rcode,
     flags: RA,
     records: NO_BYTES,
     answerCount: 0,
     authorityCount: 0,
     additionalCount: 0,
-    requiredSize: 0,
-    ttl: 0,
+    spellsOutName: false,
     errors,
     scope: 0,
+    outcome: 'failure',
+    ttl: 0,
+    addresses: undefined,
+    failure,
   };
 }
 
 /**
- * Undefined if the reply cannot be spliced, or holds a record that no client could read.
- * `reply` has no fault, and its bytes are used up. `age` is the seconds that it has spent in an HTTP cache.
+ * Undefined if the answer section cannot be read, unless the reply has TC. Stubs read no further than that section,
+ * so a fault behind it costs only the records from there on.
+ * The bytes of `reply` are used up. `age` is the seconds that it has spent in an HTTP cache.
  */
 export function answerFrom(reply: Message, question: Question, scope: number, age = 0): Answer | undefined {
-  const limits = question.partition.settings;
-  const { rcode } = reply;
+  const { rcode, questionEnd, truncated } = reply;
   const errors = extendedErrorsOf(reply);
-  if (reply.questionEnd === 0) return { ...failureAnswer({ rcode, errors }), failure: undefined };
-  const body = withoutOpt(reply);
-  if (body === undefined) return undefined;
+  const flags = reply.flags & (AA | TC | RA | AD);
+  let outcome: Answer['outcome'] = truncated ? 'incomplete' : judgeReply(question, reply);
+  if (questionEnd === 0) return { ...failureAnswer({ rcode, errors }), flags, outcome, failure: undefined };
 
-  const { qtype, questionEnd } = reply;
+  const answersSent = readU16(reply.bytes, ANCOUNT_AT);
+  const body = readablePart(reply);
+  if (body === undefined) return undefined;
   const answerCount = readU16(body, ANCOUNT_AT);
-  const authorityCount = readU16(body, NSCOUNT_AT);
-  const required = answerCount + authorityCount;
-  let optionalStart = body.length;
-  let smallest = limits.maxTtl / 1000;
-  let hasData = false;
-  let hasSoa = false;
-  let hasNs = false;
-  for (let at = questionEnd, index = 0; at < body.length; index++) {
-    const fields = skipName(body, at);
-    const end = recordEnd(body, fields);
-    const type = readU16(body, fields);
-    if (!hasRightSize(body, fields, type, end)) return undefined;
-    let ttl = Math.min(readTtl(body, fields), limits.maxTtl / 1000);
-    if (index < answerCount) {
-      hasData ||= rcode === Rcode.NOERROR && (type === qtype || qtype === Type.ANY);
-    } else if (index < required) {
-      hasNs ||= type === Type.NS;
-      if (type === Type.SOA && !hasData) {
-        hasSoa = true;
-        // RFC 2308 §5
-        ttl = Math.min(ttl, readU32(body, end - SOA_MINIMUM_FROM_END), limits.maxNegativeTtl / 1000);
-      }
-    } else if (index === required) {
-      optionalStart = at;
-    }
-    ttl = Math.max(0, ttl - age);
-    writeU32(body, fields + TTL_AT, ttl);
-    smallest = Math.min(smallest, ttl);
-    at = end;
-  }
-  // A referral is useless without its glue (RFC 9471 §3).
-  if (hasNs && !hasData && !hasSoa) optionalStart = body.length;
+  if (answerCount < answersSent && !truncated) return undefined;
+
+  const { hasData, negativeTtl, hasNs, spellsOutName } = survey(body, reply);
+  const smallest = limitTtls(body, questionEnd, negativeTtl, age, question.partition.settings);
+  const isReferral = rcode === Rcode.NOERROR && answerCount === 0 && hasNs && negativeTtl === undefined;
+  if (outcome === 'answer' && isReferral && (flags & AA) === 0 && (question.flags & RD) !== 0) outcome = 'incomplete';
   return {
     rcode,
-    flags: reply.flags & (RA | AD),
+    flags,
     records: body.subarray(questionEnd),
     answerCount,
-    authorityCount,
+    authorityCount: readU16(body, NSCOUNT_AT),
     additionalCount: readU16(body, ARCOUNT_AT),
-    requiredSize: optionalStart - questionEnd,
-    ttl: isAnswer(rcode) && (hasData || hasSoa) ? Math.floor(smallest) : 0,
+    spellsOutName,
     errors,
     scope,
+    outcome,
+    ttl: outcome === 'answer' && (hasData || negativeTtl !== undefined) ? smallest : 0,
+    addresses: answerCount > 1 ? findAddressRun(body, questionEnd, answerCount) : undefined,
+    failure: undefined,
   };
 }
 
-/** For the types that every stub reads. Other RDATA is opaque, but for its names. */
-function hasRightSize(body: Uint8Array, fields: number, type: number, end: number): boolean {
+/** The reply without its OPT, up to the first record that a client could not read. */
+function readablePart(reply: Message): Uint8Array | undefined {
+  const { bytes, questionEnd, fault } = reply;
+  const walked = fault ? recordsBefore(bytes, questionEnd, fault.within) : reply;
+  const body = walked.fault || walked.questionCount !== 1 ? undefined : withoutOpt(walked);
+  if (body === undefined) return undefined;
+  for (let at = questionEnd; at < body.length;) {
+    const fields = skipName(body, at);
+    const end = recordEnd(body, fields);
+    if (!isUsable(body, fields, end)) return recordsBefore(body, questionEnd, at).bytes;
+    at = end;
+  }
+  return body;
+}
+
+/** Checks the types that every stub reads. Other RDATA is opaque, but for its names. A TSIG is for one transaction. */
+function isUsable(body: Uint8Array, fields: number, end: number): boolean {
+  const type = readU16(body, fields);
   const rdata = fields + RDATA_AT;
   if (type === Type.SOA) return rdata < end && skipName(body, skipName(body, rdata)) + SOA_SERIAL_FROM_END === end;
-  if ((type !== Type.A && type !== Type.AAAA) || readU16(body, fields + CLASS_AT) !== CLASS_IN) return true;
-  return end - rdata === (type === Type.A ? 4 : 16);
+  return isAddress(body, fields) ? end - rdata === (type === Type.A ? 4 : 16) : type !== Type.TSIG;
+}
+
+interface Survey {
+  hasData: boolean;
+  /** What the SOA of a negative answer allows (RFC 2308 §5). */
+  negativeTtl: number | undefined;
+  hasNs: boolean;
+  spellsOutName: boolean;
+}
+
+function survey(body: Uint8Array, { questionEnd, qtype, flags }: Message): Survey {
+  const found: Survey = { hasData: false, negativeTtl: undefined, hasNs: false, spellsOutName: false };
+  const answerCount = readU16(body, ANCOUNT_AT);
+  const authorityEnd = answerCount + readU16(body, NSCOUNT_AT);
+  for (let at = questionEnd, index = 0; at < body.length; index++) {
+    const fields = skipName(body, at);
+    const type = readU16(body, fields);
+    found.spellsOutName ||= repeatsQuestion(body, at);
+    at = recordEnd(body, fields);
+    if (index < answerCount) {
+      found.hasData ||= (flags & RCODE_BITS) === Rcode.NOERROR && (type === qtype || qtype === Type.ANY);
+    } else if (index < authorityEnd) {
+      found.hasNs ||= type === Type.NS;
+      if (type === Type.SOA && !found.hasData) {
+        found.negativeTtl ??= Math.min(readU32(body, fields + TTL_AT), readU32(body, at - SOA_MINIMUM_FROM_END));
+      }
+    }
+  }
+  return found;
+}
+
+/**
+ * Brings every TTL within the route's limits, and returns the smallest. One with its top bit set is simply large
+ * (RFC 8767 §4). The signatures and proofs of a denial last no longer than its SOA (RFC 9077 §3).
+ */
+function limitTtls(
+  body: Uint8Array,
+  start: number,
+  negativeTtl: number | undefined,
+  age: number,
+  { minTtl, maxTtl, maxNegativeTtl }: CacheSettings,
+): number {
+  const answerCount = readU16(body, ANCOUNT_AT);
+  let smallest = Infinity;
+  let largest = 0;
+  for (let at = start, index = 0; at < body.length; index++) {
+    const fields = skipName(body, at);
+    const isDenial = negativeTtl !== undefined && index >= answerCount;
+    const given = Math.min(readU32(body, fields + TTL_AT), isDenial ? negativeTtl : Infinity) - age;
+    const most = isDenial ? Math.min(maxTtl, maxNegativeTtl) : maxTtl;
+    const ttl = Math.floor(Math.min(Math.max(given, minTtl / 1000), most / 1000));
+    writeU32(body, fields + TTL_AT, ttl);
+    smallest = Math.min(smallest, ttl);
+    largest = Math.max(largest, ttl);
+    at = recordEnd(body, fields);
+  }
+  if (smallest < largest) levelTtls(body, start);
+  return smallest;
 }

@@ -2,14 +2,17 @@
 import type { Config } from '../config/config.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
 import type { Metrics } from '../telemetry/metrics.js';
+import { SleepClock } from '../time/sleep-clock.js';
 import { ChainedTable } from '../transport/chained-table.js';
 import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Upstream } from '../upstream/upstream.js';
-import { isAnswer } from '../wire/header.js';
-import { failureAnswer, type Answer } from './answer.js';
-import { Cache, type Entry } from './cache/cache.js';
+import type { Answer } from './answer.js';
+import { Cache } from './cache/cache.js';
+import type { Entry } from './cache/entry.js';
+import { listEntry, type ListedEntry } from './cache/listing.js';
 import type { CachePartition } from './cache/partition.js';
+import { CachePartitions } from './cache/partitions.js';
 import { Dossier } from './dossier.js';
 import { PendingQuery, type PendingQueryOwner } from './pending-query.js';
 import { Question } from './question.js';
@@ -19,9 +22,12 @@ import { Responder, STALE } from './responder.js';
 import { subnetToSend } from './subnet.js';
 
 export class Forwarder implements PendingQueryOwner, ResolutionHost {
-  readonly cache: Cache;
-  private responder: Responder;
+  readonly partitions: CachePartitions;
+  /** Replaced at each reload. */
+  responder: Responder;
+  private readonly cache: Cache;
   private readonly metrics: Metrics;
+  private readonly sleepClock = new SleepClock();
   private readonly dossiers = new WeakMap<Upstream, Dossier>();
   private readonly pendingQueries = new ChainedTable<PendingQuery>(8192);
 
@@ -32,14 +38,14 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
     private readonly ownSecret: string,
   ) {
     this.metrics = context.telemetry.metrics;
-    this.cache = new Cache(config.cache, this.metrics);
-    this.responder = this.createResponder();
+    this.cache = new Cache(config.cache.size, this.metrics);
+    this.partitions = new CachePartitions(this.cache);
+    this.responder = new Responder(config, ownSecret, this.metrics);
   }
 
   configure(config: Config): void {
     this.config = config;
-    this.cache.configure(config.cache);
-    this.responder = this.createResponder();
+    this.responder = new Responder(config, this.ownSecret, this.metrics);
   }
 
   dossierOf(upstream: Upstream): Dossier {
@@ -54,11 +60,10 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
   handle(request: Request, pool: Pool, partition: CachePartition): void {
     const { query, origin } = request;
     if (query.questionCount === 0) return this.responder.respondWithCookie(request);
-    const { clientSubnet } = this.config;
-    const subnet = clientSubnet.enabled ? subnetToSend(query, origin.client, clientSubnet) : undefined;
+    const subnet = subnetToSend(query, origin.client, this.config.clientSubnet);
     const question = new Question(query, partition, subnet, pool.revealsClient ? origin.client : undefined);
 
-    const entry = this.cache.find(question, this.context.clock.now);
+    const entry = this.cache.find(question, this.cacheTime());
     if (entry === undefined || entry.stale) return this.miss(request, question, pool, entry);
     this.metrics.cache.hits.inc();
     request.observation?.onCache('hit');
@@ -66,13 +71,35 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
     if (entry.wantsRefresh) this.refresh(request, question, pool);
   }
 
+  /** The cache's entries for a name in wire form. */
+  async show(name: Uint8Array): Promise<ListedEntry[]> {
+    const listed: ListedEntry[] = [];
+    this.context.clock.tick();
+    await this.cache.visitName(name, this.cacheTime(), (key, entry, isFailure) => {
+      const routes = this.partitions.routesOf(key.partitionId).filter(({ mode }) => mode === 'forwarder');
+      if (entry.stale && (isFailure || routes.every(({ cache }) => 1000 * (entry.age - entry.ttl) >= cache.stale)))
+        return;
+      listed.push(
+        listEntry(
+          key,
+          entry,
+          isFailure,
+          routes.map((route) => route.name),
+        ),
+      );
+    });
+    return listed;
+  }
+
+  /** Removes the cache's entries at and below a zone in wire form, and says how many there were. */
+  flush(zone: Uint8Array): Promise<number> {
+    return this.cache.removeWhere((key) => key.isWithin(zone));
+  }
+
   complete(pending: PendingQuery, answer: Answer): void {
     const { question, waiters } = pending;
-    const { now } = this.context.clock;
     this.pendingQueries.remove(pending);
-    let standIn: Entry | undefined;
-    if (isAnswer(answer.rcode)) this.cache.store(question, answer, now);
-    else standIn = this.cache.storeFailure(question, answer, now);
+    const standIn = this.cache.store(question, answer, this.cacheTime());
     for (const request of waiters) {
       if (standIn) this.respondFrom(standIn, request);
       else this.responder.respond(request, answer, 0);
@@ -81,7 +108,7 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
   }
 
   onOverdue(pending: PendingQuery): void {
-    const entry = this.cache.find(pending.question, this.context.clock.now);
+    const entry = this.cache.find(pending.question, this.cacheTime());
     if (entry) for (const request of pending.waiters.splice(0)) this.respondFrom(entry, request);
   }
 
@@ -100,7 +127,7 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
       if (stale) return this.respondFrom(stale, request);
       request.countOverload();
       pool.checkForLoops();
-      return this.responder.respond(request, failureAnswer(OVERLOADED), 0);
+      return this.responder.fail(request, OVERLOADED);
     }
     this.metrics.cache.misses.inc();
     request.observation?.onCache(pending ? 'merged' : 'miss');
@@ -138,8 +165,8 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
     this.responder.respond(request, entry, entry.stale ? STALE : entry.age);
   }
 
-  private createResponder(): Responder {
-    const { secrets } = this.config.cookies;
-    return new Responder(this.config, secrets.length > 0 ? secrets : [this.ownSecret], this.metrics);
+  /** The time by which TTLs count down. */
+  private cacheTime(): number {
+    return this.sleepClock.at(this.context.clock.now);
   }
 }

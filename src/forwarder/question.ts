@@ -11,7 +11,7 @@ import type { Plan } from './plan.js';
 import type { SentSubnet } from './subnet.js';
 
 /** Stands for DO beside the header's RD and CD. */
-const DNSSEC_OK = 1;
+export const DNSSEC_OK = 1;
 
 /** Everything that an answer depends on. Queries with equal questions share one answer. */
 export class Question {

@@ -3,14 +3,13 @@ import type { Config } from '../config/config.js';
 import type { Request } from '../ingress/request.js';
 import { isEncrypted } from '../net/service-url.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { NO_BYTES, writeRange, writeU16 } from '../wire/bytes.js';
+import { NO_BYTES, readU16, writeRange, writeU16 } from '../wire/bytes.js';
 import {
   AD,
   ANCOUNT_AT,
   ARCOUNT_AT,
   CD,
   FLAGS_AT,
-  HEADER_SIZE,
   MAX_MESSAGE_SIZE,
   NSCOUNT_AT,
   QR,
@@ -19,19 +18,25 @@ import {
   Rcode,
   TC,
 } from '../wire/header.js';
+import { copyQuestionCase } from '../wire/letter-case.js';
+import { echoSize, type Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
 import { NO_OPTION, OPTION_HEADER_SIZE, OPT_SIZE, OptionCode, writeOpt, writeOptionHeader } from '../wire/opt.js';
 import { subnetOption } from '../wire/options/client-subnet.js';
+import { isCookieLength } from '../wire/options/cookie.js';
 import { InfoCode, extendedError, infoCodesOf, joinOptions } from '../wire/options/extended-error.js';
 import { REPLY_BLOCK, paddingSize, writePadding } from '../wire/options/padding.js';
 import { MAX_TTL, ageTtls } from '../wire/ttl.js';
-import { failureAnswer, type Answer } from './answer.js';
+import type { ReplyContent } from './answer.js';
+import { fit, truncate } from './fit.js';
 import { COOKIE_SIZE, ServerCookies } from './server-cookie.js';
 import { scopeToEcho, subnetIn } from './subnet.js';
 
 /** RFC 8767 §4 */
 const STALE_TTL = 30;
-const STALE_ERROR = extendedError(InfoCode.STALE_ANSWER);
+const STALE_ANSWER = extendedError(InfoCode.STALE_ANSWER);
+const STALE_NXDOMAIN = extendedError(InfoCode.STALE_NXDOMAIN);
+const INEXPRESSIBLE: Failure = { rcode: Rcode.SERVFAIL, errors: NO_BYTES };
 /** In place of an age. */
 export const STALE = -1;
 
@@ -43,51 +48,63 @@ const SCRATCH_VIEWS = Array.from({ length: 512 }, (_, length) => scratch.subarra
 export class Responder {
   private readonly cookies: ServerCookies | undefined;
 
+  /** `ownSecret` makes the cookies if the configuration has no secret. */
   constructor(
     private readonly config: Config,
-    secrets: readonly string[],
+    ownSecret: string,
     private readonly metrics: Metrics,
   ) {
-    this.cookies = config.cookies.enabled ? new ServerCookies(secrets) : undefined;
+    this.cookies = config.cookies.enabled ? new ServerCookies(config.cookies.secrets, ownSecret) : undefined;
   }
 
   /** `age` is the whole seconds that the answer has spent in the cache, or STALE. */
-  respond(request: Request, answer: Answer, age: number): void {
+  respond(request: Request, answer: ReplyContent, age: number): void {
     const { query, origin } = request;
-    const { hasOpt } = query;
-    const limit = origin.transport === 'udp' ? Math.min(query.udpSize, this.config.edns.udpSize) : MAX_MESSAGE_SIZE;
-    const questionEnd = Math.max(query.questionEnd, HEADER_SIZE);
-    const hasOptions = query.optEnd > query.optionsStart;
-
-    const echoes = hasOptions ? this.echoedOptions(request, answer) : NO_BYTES;
-    let errors = !hasOpt ? NO_BYTES : age === STALE ? joinOptions(answer.errors, STALE_ERROR) : answer.errors;
-    const room = limit - questionEnd - (hasOpt ? OPT_SIZE + echoes.length : 0);
+    const { hasOpt, questionEnd } = query;
     // Four bits of an extended RCODE would be another RCODE.
-    const rcode = hasOpt || answer.rcode <= RCODE_BITS ? answer.rcode : Rcode.SERVFAIL;
-
-    // Optional records go first. Extended errors never cost a required record (RFC 8914 §3).
-    let size = rcode === answer.rcode ? answer.records.length : 0;
-    if (size + errors.length > room) size = Math.min(size, answer.requiredSize);
-    const truncated = size > room;
-    if (truncated) size = 0;
-    if (size + errors.length > room) errors = infoCodesOf(errors, room - size);
+    if (!hasOpt && answer.rcode > RCODE_BITS) return this.fail(request, INEXPRESSIBLE);
+    const limit = origin.transport === 'udp' ? Math.min(query.udpSize, this.config.edns.udpSize) : MAX_MESSAGE_SIZE;
+    const hasOptions = query.optEnd > query.optionsStart;
+    const echoes = hasOptions ? this.echoedOptions(request, answer.scope) : NO_BYTES;
+    let errors = !hasOpt ? NO_BYTES : age === STALE ? withStaleError(answer) : answer.errors;
+    const size = limit - (hasOpt ? OPT_SIZE + echoes.length : 0);
 
     // The ID and the question, in the client's letter case. Names that point there take it too.
     scratch.set(query.bytes);
-    writeHeader(query, answer, size, rcode, truncated);
-    let end = writeRange(scratch, questionEnd, answer.records, 0, size);
+    writeHeader(query, answer);
+    let end = writeRange(scratch, questionEnd, answer.records, 0, answer.records.length);
+    if (end + errors.length > size || (answer.flags & TC) !== 0) {
+      // Extended errors lose their text before any record goes, and never cost a required one (RFC 8914 §3).
+      const room = { size, spare: infoCodesOf(errors, size).length, hasEdns: hasOpt };
+      end = (answer.flags & TC) === 0 ? fit(scratch, questionEnd, room) : truncate(scratch, questionEnd, room);
+      if (end + errors.length > size) errors = infoCodesOf(errors, size - end);
+    }
+    if (answer.spellsOutName) copyQuestionCase(scratch, questionEnd, end);
     if (age === STALE) ageTtls(scratch, questionEnd, end, MAX_TTL, STALE_TTL);
     else if (age > 0) ageTtls(scratch, questionEnd, end, age, 0);
+
     if (hasOpt) {
       const options = errors.length === 0 ? echoes : joinOptions(echoes, errors);
-      const padded = hasOptions && this.wantsPadding(request);
-      const padding = padded ? paddingSize(end + OPT_SIZE + options.length, REPLY_BLOCK) : 0;
-      end = writeOpt(scratch, end, this.config.edns.udpSize, rcode, query.dnssecOk, options.length + padding);
+      const padding = hasOptions ? paddingFor(request, end + OPT_SIZE + options.length) : 0;
+      writeU16(scratch, ARCOUNT_AT, readU16(scratch, ARCOUNT_AT) + 1);
+      end = writeOpt(scratch, end, this.config.edns.udpSize, answer.rcode, query.dnssecOk, options.length + padding);
       if (options.length > 0) end = writeRange(scratch, end, options, 0, options.length);
       writePadding(scratch, end, padding);
       end += padding;
     }
-    request.respond(end < SCRATCH_VIEWS.length ? SCRATCH_VIEWS[end]! : scratch.subarray(0, end), rcode, answer.failure);
+    request.respond(
+      end < SCRATCH_VIEWS.length ? SCRATCH_VIEWS[end]! : scratch.subarray(0, end),
+      answer.rcode,
+      answer.failure,
+    );
+  }
+
+  /** An error of our own, to a query that may be faulty. A client discards one without its cookie (RFC 7873 §5.3). */
+  fail(request: Request, { rcode, errors }: Failure, extraFlags = 0): void {
+    const options = joinOptions(errors, this.echoedOptions(request, 0));
+    const padding = new Uint8Array(paddingFor(request, echoSize(request.query) + OPT_SIZE + options.length));
+    writePadding(padding, 0, padding.length);
+    request.fail({ rcode, errors: joinOptions(options, padding) }, this.config.edns.udpSize, extraFlags);
   }
 
   /** A query without a question asks for a cookie, or whether its own is still good (RFC 7873 §5.4). */
@@ -96,15 +113,11 @@ export class Responder {
     const isInvalid =
       this.cookies!.stateOf(query.optionData(OptionCode.cookie)!, origin.client, unixTime()) === 'invalid';
     const rcode = isInvalid ? Rcode.BADCOOKIE : Rcode.NOERROR;
-    this.respond(request, failureAnswer({ rcode, errors: NO_BYTES }), 0);
-  }
-
-  private wantsPadding({ query, origin }: Request): boolean {
-    return isEncrypted(origin.transport) && query.findOption(OptionCode.padding) !== NO_OPTION;
+    this.fail(request, { rcode, errors: NO_BYTES });
   }
 
   /** The options that answer those of the query. Any other is ignored (RFC 6891 §6.1.2). */
-  private echoedOptions(request: Request, { scope }: Answer): Uint8Array {
+  private echoedOptions(request: Request, scope: number): Uint8Array {
     const cookie = this.cookieFor(request);
     const { clientSubnet } = this.config;
     const subnet = clientSubnet.enabled ? subnetIn(request.query)?.subnet : undefined;
@@ -113,7 +126,7 @@ export class Responder {
 
   private cookieFor({ query, origin }: Request): Uint8Array {
     const received = query.optionData(OptionCode.cookie);
-    if (this.cookies === undefined || received === undefined) return NO_BYTES;
+    if (this.cookies === undefined || received === undefined || !isCookieLength(received.length)) return NO_BYTES;
     const option = new Uint8Array(OPTION_HEADER_SIZE + COOKIE_SIZE);
     const data = writeOptionHeader(option, 0, OptionCode.cookie, COOKIE_SIZE);
     this.metrics.cookies[this.cookies.answer(received, origin.client, unixTime(), option, data)].inc();
@@ -125,13 +138,23 @@ function unixTime(): number {
   return Math.floor(Date.now() / 1000);
 }
 
-/** Sets the flags, and the counts for records that were cut to `size`. AA stays clear: we are no authority. */
-function writeHeader(query: Message, answer: Answer, size: number, rcode: number, truncated: boolean): void {
+function withStaleError({ rcode, errors }: ReplyContent): Uint8Array {
+  return joinOptions(errors, rcode === Rcode.NXDOMAIN ? STALE_NXDOMAIN : STALE_ANSWER);
+}
+
+/** The size of the padding option for a reply of `size` bytes, or 0. */
+function paddingFor({ query, origin }: Request, size: number): number {
+  const isWanted = isEncrypted(origin.transport) && query.findOption(OptionCode.padding) !== NO_OPTION;
+  return isWanted ? paddingSize(size, REPLY_BLOCK) : 0;
+}
+
+/** Sets the flags, and the counts without our OPT. */
+function writeHeader(query: Message, answer: ReplyContent): void {
   // RFC 6840 §5.8
   const wantsAd = (query.flags & AD) !== 0 || query.dnssecOk;
   const kept = wantsAd ? answer.flags : answer.flags & ~AD;
-  writeU16(scratch, FLAGS_AT, QR | kept | (query.flags & (RD | CD)) | (truncated ? TC : 0) | (rcode & RCODE_BITS));
-  writeU16(scratch, ANCOUNT_AT, size > 0 ? answer.answerCount : 0);
-  writeU16(scratch, NSCOUNT_AT, size > 0 ? answer.authorityCount : 0);
-  writeU16(scratch, ARCOUNT_AT, (size === answer.records.length ? answer.additionalCount : 0) + Number(query.hasOpt));
+  writeU16(scratch, FLAGS_AT, QR | kept | (query.flags & (RD | CD)) | (answer.rcode & RCODE_BITS));
+  writeU16(scratch, ANCOUNT_AT, answer.answerCount);
+  writeU16(scratch, NSCOUNT_AT, answer.authorityCount);
+  writeU16(scratch, ARCOUNT_AT, answer.additionalCount);
 }

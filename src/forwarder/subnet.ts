@@ -1,4 +1,4 @@
-/** Which part of a client's address goes upstream when Client Subnet is on (RFC 7871 §7.1). */
+/** Which part of a client's address goes upstream (RFC 7871 §7.1). */
 import type { Config } from '../config/config.js';
 import type { Endpoint } from '../net/endpoint.js';
 import type { Message } from '../wire/message.js';
@@ -16,8 +16,14 @@ export function subnetIn(message: Message): ReturnType<typeof readSubnet> {
 }
 
 /** The subnet that the client gave, or else its own. It is never longer than the operator or the client allows. */
-export function subnetToSend(query: Message, client: Endpoint, settings: Config['clientSubnet']): SentSubnet {
+export function subnetToSend(
+  query: Message,
+  client: Endpoint,
+  settings: Config['clientSubnet'],
+): SentSubnet | undefined {
   const given = subnetIn(query)?.subnet;
+  // An opt-out goes on in any case, or the upstream would put our own address in its queries (§7.1.2, §11.1).
+  if (!settings.enabled && given?.prefix !== 0) return undefined;
   const family = given?.family || (client.isIpv4 ? Family.IPV4 : Family.IPV6);
   const most = longestPrefix(family, settings);
   const prefix = Math.min(given?.prefix ?? most, most);

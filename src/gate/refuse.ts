@@ -9,8 +9,12 @@ import { nameText } from '../wire/name-text.js';
 import { QUESTION_FIELDS_SIZE } from '../wire/record.js';
 import type { Refusal } from './verdict.js';
 
+interface FailureSender {
+  fail(request: Request, refusal: Refusal): void;
+}
+
 /** Answers a query that may not pass, and tells the operator. */
-export function refuse(request: Request, refusal: Refusal, udpSize: number, telemetry: Telemetry): void {
+export function refuse(request: Request, refusal: Refusal, sender: FailureSender, telemetry: Telemetry): void {
   const { query, origin } = request;
   const { reason, rcode } = refusal;
   telemetry.metrics.rejected[reason].inc();
@@ -39,7 +43,7 @@ export function refuse(request: Request, refusal: Refusal, udpSize: number, tele
       .limited('refusal')
       ?.info({ client: origin.client.host }, `refused a client that is not in ${refusal.rule}`);
   }
-  request.fail(refusal, udpSize);
+  sender.fail(request, refusal);
 }
 
 /** The walk steps over a binary label, but takes no type from a question that holds one. */

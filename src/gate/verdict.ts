@@ -45,6 +45,7 @@ const BAD_OPT = refusal('bad_opt', FORMERR, OTHER, 'malformed OPT', 'RFC 6891 §
 const BAD_VERSION = refusal('bad_version', BADVERS, NOT_SUPPORTED, 'EDNS version above 0', 'RFC 6891 §6.1.3');
 const BAD_COOKIE = refusal('bad_opt', FORMERR, OTHER, 'malformed cookie', 'RFC 7873 §5.2.2');
 const BAD_SUBNET = refusal('bad_opt', FORMERR, OTHER, 'malformed client subnet', 'RFC 7871 §6');
+const MISPLACED_TSIG = refusal('malformed', FORMERR, OTHER, 'TSIG is not the last record', 'RFC 8945 §5.2');
 const NO_QUESTION = refusal('no_question', FORMERR, OTHER, 'no question', 'RFC 1035 §4.1.2');
 
 /** Why a message gets no reply at all. Answering a reply could start an endless exchange. */
@@ -81,6 +82,8 @@ export function isForwardable(query: Message): boolean {
 
 /** What the forwarder adds, as the responder to a query that `checkForm` passed. A relay leaves it to the upstream. */
 export function checkEdns(query: Message, understood = { cookies: true, clientSubnet: false }): Refusal | undefined {
+  // A signed query is relayed. To answer this one as unsigned would strip its signature.
+  if (query.hasTsig) return MISPLACED_TSIG;
   if (!query.hasOpt) return query.questionCount === 0 ? NO_QUESTION : undefined;
   // The version comes first: a later one may lay out its options in another way.
   if (query.ednsVersion > 0) return BAD_VERSION;

@@ -3,7 +3,6 @@ import type { Config } from '../config/config.js';
 import type { ControlMethod, ControlResults, Controls } from '../control/controls.js';
 import { Feeds } from '../control/feeds.js';
 import type { Subscription } from '../control/subscription.js';
-import { CachePartitions } from '../forwarder/cache/partitions.js';
 import { Forwarder } from '../forwarder/forwarder.js';
 import { RouteTable } from '../gate/routes.js';
 import { Listeners } from '../ingress/listeners.js';
@@ -42,7 +41,6 @@ export class Engine implements Service {
   private readonly upstreams: UpstreamRegistry;
   private readonly pipeline: Pipeline;
   private readonly listeners: Listeners;
-  private readonly partitions: CachePartitions;
   private readonly queryLog: QueryLog;
   private readonly feeds: Feeds;
   private readonly controls: Controls = {
@@ -80,7 +78,6 @@ export class Engine implements Service {
     this.feeds = new Feeds(telemetry.observers);
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);
-    this.partitions = new CachePartitions(this.forwarder.cache);
     this.upstreams = new UpstreamRegistry({ io, wheel, telemetry, probeSecret: secrets.probe }, (upstream) =>
       this.forwarder.dossierOf(upstream),
     );
@@ -148,7 +145,7 @@ export class Engine implements Service {
   private buildRoutes(config: Config): RouteTable<Route> {
     const configs = [config.defaultRoute, ...config.routes];
     const pools = this.upstreams.activate(configs);
-    const partitions = this.partitions.assign(configs, config);
+    const partitions = this.forwarder.partitions.assign(configs, config);
     const routes = configs.map((route, i) => {
       const pool = pools[i]!;
       const relay = new RelayHandler(pool, this.context, config);

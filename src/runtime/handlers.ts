@@ -8,6 +8,7 @@ import { relay } from '../relay/relay.js';
 import type { RcodeCounters } from '../telemetry/rcode-counters.js';
 import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
+import type { Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
 
 export interface Handler {
@@ -17,6 +18,8 @@ export interface Handler {
   check(query: Message): Refusal | undefined;
   /** The request's bytes are only lent. */
   handle(request: Request): void;
+  /** Answers with an error of our own. The query may be faulty. */
+  fail(request: Request, failure: Failure, extraFlags?: number): void;
 }
 
 export class Route {
@@ -53,7 +56,11 @@ export class RelayHandler implements Handler {
     if (request.hold(pool.healthy)) return relay(request, pool, this.context, config);
     request.countOverload();
     pool.checkForLoops();
-    request.fail(OVERLOADED, config.edns.udpSize);
+    this.fail(request, OVERLOADED);
+  }
+
+  fail(request: Request, failure: Failure, extraFlags = 0): void {
+    request.fail(failure, this.config.edns.udpSize, extraFlags);
   }
 }
 
@@ -76,5 +83,9 @@ export class ForwarderHandler implements Handler {
 
   handle(request: Request): void {
     this.forwarder.handle(request, this.pool, this.partition);
+  }
+
+  fail(request: Request, failure: Failure, extraFlags = 0): void {
+    this.forwarder.responder.fail(request, failure, extraFlags);
   }
 }

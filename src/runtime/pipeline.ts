@@ -15,7 +15,7 @@ import { tagOf } from '../upstream/probe.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { Rcode, TC } from '../wire/header.js';
 import { walk } from '../wire/walk.js';
-import type { Route } from './handlers.js';
+import type { Handler, Route } from './handlers.js';
 
 const TRY_TCP = { rcode: Rcode.NOERROR, errors: NO_BYTES };
 
@@ -71,7 +71,7 @@ export class Pipeline implements Ingress {
   }
 
   private dispatch(request: Request): void {
-    const { config, telemetry } = this;
+    const { telemetry } = this;
     const { query, origin } = request;
     const route = this.routes.find(query);
     const handler = route.handlerFor(query);
@@ -85,23 +85,22 @@ export class Pipeline implements Ingress {
     // refused, and one who has seen a probe on its way to the root must not be able to take an upstream out with it.
     const tag = tagOf(query);
     if (tag !== undefined && this.access.allow.has(origin.client) && this.isOwnProbe(tag, route.pool))
-      return refuse(request, LOOPED, config.edns.udpSize, telemetry);
-    if (this.rateLimiter !== undefined && !this.isWithinRate(request, this.rateLimiter)) return;
+      return refuse(request, LOOPED, handler, telemetry);
+    if (this.rateLimiter !== undefined && !this.isWithinRate(request, handler, this.rateLimiter)) return;
     const refusal = checkAccess(query, origin.client, this.access) ?? checkForm(query) ?? handler.check(query);
-    if (refusal !== undefined) return refuse(request, refusal, config.edns.udpSize, telemetry);
+    if (refusal !== undefined) return refuse(request, refusal, handler, telemetry);
     handler.handle(request);
   }
 
   /** If it is not, the request has been dealt with. */
-  private isWithinRate(request: Request, limiter: RateLimiter): boolean {
+  private isWithinRate(request: Request, handler: Handler, limiter: RateLimiter): boolean {
     const { client, transport } = request.origin;
-    const { udpSize } = this.config.edns;
     const verdict = limiter.admit(client, transport === 'udp', this.context.clock.now);
     if (verdict === 'drop') request.drop('rate_limit');
-    if (verdict === 'refuse') refuse(request, RATE_LIMITED, udpSize, this.telemetry);
+    if (verdict === 'refuse') refuse(request, RATE_LIMITED, handler, this.telemetry);
     if (verdict === 'truncate') {
       this.telemetry.metrics.rejected.rate_limit.inc();
-      request.fail(TRY_TCP, udpSize, TC);
+      handler.fail(request, TRY_TCP, TC);
     }
     return verdict === 'pass';
   }

@@ -24,14 +24,18 @@ export interface Failure {
   readonly errors: Uint8Array;
 }
 
-/** The header and question of `query`, with room for an OPT. A question that is itself at fault is left out. */
+/** The size of the header and question that a reply repeats. A question that is itself at fault is left out. */
+export function echoSize({ questionCount, questionEnd }: Message): number {
+  return questionCount === 1 && questionEnd !== 0 ? questionEnd : HEADER_SIZE;
+}
+
+/** The header and question of `query`, with room for an OPT. */
 function echo(query: Message, flags: number, optSize: number): Uint8Array {
-  const hasQuestion = query.questionCount === 1 && query.questionEnd !== 0;
-  const end = hasQuestion ? query.questionEnd : HEADER_SIZE;
+  const end = echoSize(query);
   const reply = allocate(end + optSize);
   writeU16(reply, ID_AT, query.id);
   writeU16(reply, FLAGS_AT, flags);
-  writeU16(reply, QDCOUNT_AT, Number(hasQuestion));
+  writeU16(reply, QDCOUNT_AT, Number(end > HEADER_SIZE));
   writeU16(reply, ARCOUNT_AT, Number(optSize > 0));
   writeRange(reply, HEADER_SIZE, query.bytes, HEADER_SIZE, end);
   return reply;

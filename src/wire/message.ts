@@ -58,6 +58,8 @@ export class Message {
 
   /** It ends in a TSIG or SIG(0), which covers the ID. */
   signed = false;
+  /** Anywhere, though only the end is right. */
+  hasTsig = false;
   /** A pointer leads to bytes that are not a name in their own right, so moving or changing those changes a name. */
   hasStrayPointer = false;
   /** A forbidden label if there is one, otherwise the first fault. */

@@ -85,3 +85,8 @@ const BY_TYPE = Array.from({ length: Math.max(...LAYOUTS.keys()) + 1 }, (_, type
 export function rdataNames(type: number): RdataNames | undefined {
   return type < BY_TYPE.length ? BY_TYPE[type] : undefined;
 }
+
+/** Of the types that hold a name, only those of RFC 1035 may have it compressed (RFC 3597 §4). MX is their last. */
+export function isCompressible(type: number): boolean {
+  return type <= 15;
+}

@@ -1,5 +1,6 @@
 /** Questions and resource records (RFC 1035 §4.1.2, §4.1.3). Offsets count from the end of the owner name. */
 import { readU16 } from './bytes.js';
+import { ANCOUNT_AT, ARCOUNT_AT, NSCOUNT_AT } from './header.js';
 import { skipName } from './name.js';
 
 export const TYPE_AT = 0;
@@ -11,6 +12,11 @@ export const QUESTION_FIELDS_SIZE = 4;
 
 export const CLASS_IN = 1;
 
+/** Each by the offset of its count in the header. */
+export const Section = { ANSWER: ANCOUNT_AT, AUTHORITY: NSCOUNT_AT, ADDITIONAL: ARCOUNT_AT } as const;
+export type Section = (typeof Section)[keyof typeof Section];
+export const SECTIONS: readonly Section[] = Object.values(Section);
+
 export const Type = {
   A: 1,
   NS: 2,
@@ -19,6 +25,7 @@ export const Type = {
   SIG: 24,
   AAAA: 28,
   OPT: 41,
+  RRSIG: 46,
   TKEY: 249,
   TSIG: 250,
   IXFR: 251,

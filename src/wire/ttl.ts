@@ -5,7 +5,7 @@ import { RDATA_AT, SOA_MINIMUM_FROM_END, TTL_AT, Type, recordEnd } from './recor
 
 export const MAX_TTL = 0x7fffffff;
 
-/** A TTL with its top bit set counts as 0 (RFC 2181 §8). */
+/** A TTL with its top bit set counts as 0, since no limit is known here to cap it at (RFC 8767 §4). */
 export function readTtl(bytes: Uint8Array, fields: number): number {
   return bytes[fields + TTL_AT]! >= 0x80 ? 0 : readU32(bytes, fields + TTL_AT);
 }

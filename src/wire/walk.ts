@@ -65,6 +65,7 @@ function walkRecord(message: Message, start: number): number {
   if (end > bytes.length) return cutShort(message, start);
 
   if (type === Type.OPT && message.optFields === 0) noteOpt(message, start, fields, end);
+  if (type === Type.TSIG) message.hasTsig = true;
   // Only the last record's verdict stays (RFC 8945 §5.1). SIG(0) is a SIG that covers type 0 (RFC 2931 §3).
   message.signed =
     message.additionalStart !== 0 &&

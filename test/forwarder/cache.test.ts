@@ -13,20 +13,17 @@ import { query, question, record, reply, soa } from '../support/messages.js';
 const DAY = 86_400_000;
 const configOf = (cache = {}) =>
   loadConfig({ settings: { upstreams: '127.0.0.1', cache: { size: '1MiB', ...cache } } });
+let settings = configOf().cache;
 const ask = (owner = 'www.example', fields = {}, id = 1) =>
-  new Question(walk(query(owner, fields)), { id, settings: configOf().cache }, undefined, undefined);
+  new Question(walk(query(owner, fields)), { id, settings }, undefined, undefined);
 
-function cacheWith(settings = {}) {
-  const limits = configOf(settings).cache;
-  const cache = new Cache(limits, new Metrics());
-  const answerTo = ({ query }: Question, fields, scope = 0) =>
-    answerFrom(walk(reply(query.bytes, { edns: {}, ...fields })), { partition: { settings: limits } }, scope);
-  return {
-    cache,
-    put: (asked: Question, fields = { answers: [address()] }, now = 0, scope = 0) =>
-      cache.store(asked, answerTo(asked, fields, scope), now),
-    fail: (asked: Question, now: number) => cache.storeFailure(asked, answerTo(asked, { rcode: RCODE.SERVFAIL }), now),
-  };
+/** The questions that are made after it have these settings. */
+function cacheWith(changes = {}) {
+  settings = configOf(changes).cache;
+  const cache = new Cache(settings.size, new Metrics());
+  const put = (asked: Question, fields = { answers: [address()] }, now = 0, scope = 0) =>
+    cache.store(asked, answerFrom(walk(reply(asked.query.bytes, { edns: {}, ...fields })), asked, scope), now);
+  return { cache, put, fail: (asked: Question, now: number) => put(asked, { rcode: RCODE.SERVFAIL }, now) };
 }
 
 describe('the key', () => {
@@ -67,7 +64,7 @@ describe('the lifetime', () => {
     ['a short additional record', { answers: [address()], additionals: [address(undefined, { ttl: 7 })] }, 7],
     ['a TTL of a week', { answers: [address(undefined, { ttl: 604_800 })] }, 86_400],
     ['TTL 0', { answers: [address(undefined, { ttl: 0 })] }, undefined],
-    ['a TTL with its top bit set', { answers: [address(undefined, { ttl: 2 ** 31 })] }, undefined],
+    ['a TTL with its top bit set', { answers: [address(undefined, { ttl: 2 ** 31 })] }, 86_400],
     ['NXDOMAIN with a low SOA minimum', { rcode: NXDOMAIN, authorities: [soa()] }, 60],
     ['NXDOMAIN with a low SOA TTL', { rcode: NXDOMAIN, authorities: [soa('example', { ttl: 9 })] }, 9],
     ['NXDOMAIN for a day', { rcode: NXDOMAIN, authorities: [soa('.', { ttl: 86_400, minimum: 86_400 })] }, 3600],
@@ -110,11 +107,44 @@ describe('the lifetime', () => {
     expect([1999, 2000].map((now) => cache.find(ask(), now)?.rcode)).toEqual([RCODE.SERVFAIL, undefined]);
   });
 
-  test('a failure leaves the old answer in place, and marks it for two seconds', () => {
+  test('a failure that repeats lasts longer each time, up to 8 seconds, until a minute passes without', () => {
+    const { cache, fail } = cacheWith();
+    const lifetimeAt = (now: number) => (fail(ask(), now), cache.find(ask(), now).ttl);
+    expect([0, 2000, 6000, 14_000, 82_000].map(lifetimeAt)).toEqual([2, 4, 8, 8, 2]);
+  });
+
+  test('`minTtl` raises short TTLs, but a denial stays within `maxNegativeTtl`', () => {
+    const { cache, put } = cacheWith({ minTtl: '90s', maxNegativeTtl: '70s' });
+    put(ask('a'), { answers: [address(undefined, { ttl: 0 })] });
+    put(ask('b'), { rcode: NXDOMAIN, authorities: [soa()] });
+    expect(['a', 'b'].map((owner) => cache.find(ask(owner), 0).ttl)).toEqual([90, 70]);
+  });
+
+  test('the time in an HTTP cache comes off the TTLs', () => {
+    cacheWith();
+    const ttlOf = (fields, age) => answerFrom(walk(reply(query(), fields)), ask(), 0, age).ttl;
+    const ttls = [100, 400].map((age) => ttlOf({ answers: [address()] }, age));
+    expect([...ttls, ttlOf({ authorities: [soa()] }, 10)]).toEqual([200, 0, 50]);
+  });
+
+  test('a name that is gone is not served stale for any type or flags, unless it comes back', () => {
+    const { cache, put } = cacheWith();
+    const others = [ask('WWW.example', { edns: { dnssecOk: true } }), ask('www.example', { type: TYPE.ANY })];
+    const unrelated = [ask('a.www.example'), ask('www.example', {}, 2)];
+    for (const asked of [...others, ...unrelated]) put(asked);
+    put(ask(), { rcode: NXDOMAIN, authorities: [soa()] }, 1000);
+    const found = (now: number) => [ask(), ...others, ...unrelated].map((asked) => cache.find(asked, now)?.rcode);
+    expect(found(2000)).toEqual([NXDOMAIN, 0, 0, 0, 0]);
+    expect(found(400_000)).toEqual([NXDOMAIN, undefined, undefined, 0, 0]);
+    put(others[0], undefined, 500_000);
+    expect(cache.find(others[0], 900_000).stale).toBe(true);
+  });
+
+  test('a failure leaves the old answer in place, and marks it for 30 seconds', () => {
     const { cache, put, fail } = cacheWith();
     put(ask());
     expect(fail(ask(), 400_000)).toMatchObject({ rcode: RCODE.NOERROR, stale: true });
-    expect([401_999, 402_000].map((now) => cache.find(ask(), now).failedLately)).toEqual([true, false]);
+    expect([429_999, 430_000].map((now) => cache.find(ask(), now).failedLately)).toEqual([true, false]);
   });
 
   test.each([
@@ -151,7 +181,7 @@ describe('a scope', () => {
     const octets = ip.split('.').slice(0, Math.ceil(prefix / 8));
     const edns = { options: [option(OPTION.SUBNET, [0, 1, prefix, 0, ...octets].map(Number))] };
     const asked = walk(query('www.example', { edns }));
-    const subnet = subnetToSend(asked, Endpoint.parse('127.0.0.1', 0), configOf().clientSubnet);
+    const subnet = subnetToSend(asked, Endpoint.parse('127.0.0.1', 0), { ...configOf().clientSubnet, enabled: true });
     return new Question(asked, { id: 1, settings: configOf().cache }, subnet, undefined);
   }
 
@@ -166,6 +196,13 @@ describe('a scope', () => {
     const { cache, put } = cacheWith();
     put(from(source), undefined, 0, scope);
     expect([...served, ...others].filter((range) => cache.find(from(range), 0))).toEqual(served);
+  });
+
+  test('a name that is gone for one subnet is not served stale to another', () => {
+    const { cache, put } = cacheWith();
+    put(from('10.1.2.0/24'), undefined, 0, 24);
+    put(from('10.9.9.0/24'), { rcode: RCODE.NXDOMAIN }, 400_000, 24);
+    expect(cache.find(from('10.1.2.0/24'), 400_000)).toBeUndefined();
   });
 
   test('the longest one wins while it is fresh', () => {

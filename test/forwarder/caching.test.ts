@@ -1,8 +1,23 @@
 import { describe, expect, test } from 'vitest';
 import { tcpClient, udpClient } from '../support/client.js';
-import { FLAG, RCODE, address, query, read, reply, soa } from '../support/messages.js';
+import {
+  FLAG,
+  OPTION,
+  QNAME,
+  RCODE,
+  TYPE,
+  address,
+  name,
+  option,
+  query,
+  read,
+  record,
+  reply,
+  soa,
+  u16,
+} from '../support/messages.js';
 import { silence, startUpstream } from '../support/upstream.js';
-import { clock, errorCodes, eventually, forwarder, forwarderTo, large, modern } from './fixture.js';
+import { clock, errorCodes, eventually, forwarder, forwarderTo, large, modern, optionIn } from './fixture.js';
 
 const { SERVFAIL, NXDOMAIN, REFUSED } = RCODE;
 const at = (ip: string, ttl = 300) => modern({ answers: [address(ip, { ttl })] });
@@ -52,6 +67,46 @@ describe('hits', () => {
     expect((await lookUp('a', { flags: FLAG.RD | FLAG.CD })).rcode).toBe(0);
     clock.advance(2000);
     expect((await lookUp('a')).rcode).toBe(0);
+  });
+
+  test('a cached REFUSED does not claim to be a cached SERVFAIL', async () => {
+    const { upstream, lookUp } = await forwarder(modern({ rcode: REFUSED }));
+    await lookUp('a');
+    upstream.handler = modern();
+    expect(await lookUp('a')).toMatchObject({ rcode: REFUSED, edns: { errors: [] } });
+  });
+
+  test('TTLs count down while the machine sleeps, and not up when its time is set back', async () => {
+    const { lookUp } = await forwarder();
+    const ttls = [];
+    for (const leap of [0, 100_000, -50_000]) {
+      clock.suspend(leap);
+      ttls.push((await lookUp('a')).answers[0].ttl);
+    }
+    expect(ttls).toEqual([300, 200, 200]);
+  });
+
+  test.each([
+    [true, ['1 2 3', '2 3 1', '3 1 2', '1 2 3']],
+    [false, ['1 2 3', '1 2 3', '1 2 3', '1 2 3']],
+  ])('with `rotate: %s` the addresses behind an alias come as %j', async (rotate, orders) => {
+    const aaaa = (owner: string, last: number) => record(owner, TYPE.AAAA, Buffer.alloc(16, last));
+    const answers = [record(QNAME, TYPE.CNAME, name('b')), aaaa('b', 1), aaaa('B', 2), aaaa('b', 3), aaaa('c', 4)];
+    const { lookUp } = await forwarder(modern({ answers }), { cache: { rotate } });
+    for (const order of orders) {
+      const got = (await lookUp('a', { type: TYPE.AAAA })).answers.slice(1).map(({ data }) => data);
+      expect(got).toEqual(`${order} 4`.split(' ').map((n) => Array(8).fill(`${n}0${n}`).join(':')));
+    }
+  });
+
+  test('an opt-out from Client Subnet always goes upstream, and has entries of its own', async () => {
+    const { upstream, lookUp } = await forwarder();
+    const optOut = { edns: { options: [option(OPTION.SUBNET, [0, 1, 0, 0])] } };
+    for (const fields of [{}, optOut, optOut, {}]) expect((await lookUp('a', fields)).edns.options).toEqual([]);
+    expect(upstream.seen.map(({ bytes }) => optionIn(bytes, OPTION.SUBNET)?.toString('hex'))).toEqual([
+      undefined,
+      '00010000',
+    ]);
   });
 
   test('a flood of names stays within the size, and leaves a popular entry alone', async () => {
@@ -150,6 +205,43 @@ describe('an expired answer', () => {
     await eventually(async () => expect((await lookUp('a')).answers[0].data).toBe('192.0.2.2'));
   });
 
+  test.each(['.', 'a'])('stands in for a referral to %s', async (zone) => {
+    const { lookUp } = await expired(modern({ answers: [], authorities: [record(zone, TYPE.NS, name('ns'))] }));
+    expect(await lookUp('a')).toMatchObject(STALE);
+  });
+
+  test('is served at once for 30 s after its refresh has failed', async () => {
+    const { upstream, lookUp } = await expired(modern({ rcode: SERVFAIL }));
+    await lookUp('a');
+    upstream.handler = at('192.0.2.2');
+    clock.advance(29_999);
+    expect(await lookUp('a')).toMatchObject(STALE);
+    clock.advance(1);
+    await eventually(async () => expect((await lookUp('a')).answers[0].data).toBe('192.0.2.2'));
+  });
+
+  test('gives way to a verdict, and does not come back in a later failure', async () => {
+    const { upstream, lookUp } = await expired(
+      modern({ rcode: SERVFAIL, edns: { options: [option(OPTION.EDE, u16(7))] } }),
+    );
+    expect(await lookUp('a')).toMatchObject({ rcode: SERVFAIL, edns: { errors: [{ code: 7 }] } });
+    upstream.handler = modern({ rcode: SERVFAIL });
+    clock.advance(10_000);
+    expect((await lookUp('a')).rcode).toBe(SERVFAIL);
+  });
+
+  test('that is NXDOMAIN has an extended error of its own', async () => {
+    const { upstream, lookUp } = await forwarder(modern({ rcode: NXDOMAIN, authorities: [soa()] }));
+    await lookUp('a');
+    upstream.handler = modern({ rcode: SERVFAIL });
+    clock.advance(60_000);
+    expect(await lookUp('a')).toMatchObject({
+      rcode: NXDOMAIN,
+      authorities: [{ ttl: 30 }],
+      edns: { errors: [{ code: 19 }] },
+    });
+  });
+
   test('gives way to NXDOMAIN', async () => {
     const { lookUp } = await expired(modern({ rcode: NXDOMAIN }));
     expect((await lookUp('a')).rcode).toBe(NXDOMAIN);
@@ -184,6 +276,22 @@ describe('routes', () => {
     expect(await proxy.metric('cache_entries')).toBe(1);
     expect((await lookUp('a.corp')).answers[0].data).toBe('192.0.2.3');
     expect([(await lookUp('a')).edns.size, main.seen.length]).toEqual([1400, 1]);
+  });
+
+  test('each has its own cache settings', async () => {
+    const routes = [
+      { zones: ['short'], cache: { maxTtl: '5s', stale: '0s' } },
+      { zones: ['never'], cache: { enabled: false } },
+    ];
+    const { upstream, lookUp } = await forwarder(undefined, { routes });
+    const outcomes = async () => {
+      const replies = [await lookUp('a'), await lookUp('a.short'), await lookUp('a.never')];
+      return replies.map(({ answers }) => answers[0]?.ttl);
+    };
+    expect(await outcomes()).toEqual([300, 5, 300]);
+    upstream.handler = modern({ rcode: SERVFAIL });
+    clock.advance(5000);
+    expect(await outcomes()).toEqual([295, undefined, undefined]);
   });
 
   test('a reload that turns the cache off empties it', async () => {

@@ -5,25 +5,29 @@ import { answerFrom } from '../../src/forwarder/answer.js';
 import { Responder } from '../../src/forwarder/responder.js';
 import { Endpoint } from '../../src/net/endpoint.js';
 import { Metrics } from '../../src/telemetry/metrics.js';
+import { localReply } from '../../src/wire/local-reply.js';
 import { walk } from '../../src/wire/walk.js';
 import { damagedMessage, soundReply } from '../support/generated-messages.js';
 import { OPTION, bytes, filler, option, query, questionOf, read, u16 } from '../support/messages.js';
 
 const config = loadConfig({ settings: { upstreams: '127.0.0.1', edns: { udpSize: 1232 }, cache: { maxTtl: '7d' } } });
-const responder = new Responder(config, ['ab'.repeat(16)], new Metrics());
+const responder = new Responder(config, 'ab'.repeat(16), new Metrics());
 const origin = { transport: 'udp', client: Endpoint.parse('127.0.0.1', 0) };
 
 /** What a client with this OPT gets, when the upstream sent `received`. */
 function passOn(received: Buffer, edns): Buffer | undefined {
   const asked = walk(query('', { questions: [questionOf(received)], edns }));
-  const answer = answerFrom(walk(bytes(received)), { partition: { settings: config.cache } }, 0);
+  const answer = answerFrom(walk(bytes(received)), { flags: 0, partition: { settings: config.cache } }, 0);
   let sent;
-  if (answer) responder.respond({ query: asked, origin, respond: (reply) => (sent = bytes(reply)) }, answer, 0);
+  const respond = (reply) => (sent = bytes(reply));
+  const request = { query: asked, origin, respond, fail: (failure) => respond(localReply(asked, failure, 1232)) };
+  if (answer) responder.respond(request, answer, 0);
   return sent;
 }
 
-/** An SOA in the authority section has its TTL capped. */
-const comparable = (records) => records.map((entry) => (entry.type === 'SOA' ? { ...entry, ttl: 0 } : entry));
+/** TTLs are capped and levelled, and a name may take on the letter case of an earlier one. */
+const comparable = (records) => records.map((entry) => JSON.stringify({ ...entry, ttl: 0 }).toLowerCase());
+const isNs = ({ type, data }) => type === 'NS' || data.typeCovered === 'NS';
 
 /** Makes a reply larger by one more additional record. */
 function grown(received: Buffer, size: number): Buffer {
@@ -53,7 +57,7 @@ const upstreamReply = fc.oneof(
     }),
 );
 
-test('any reply fits any client, with the same answer and authority records or with TC', () => {
+test('any reply fits any client, with its required records or with TC', () => {
   const outcomes = new Set<string>();
   const property = fc.property(upstreamReply, clientOpt, (received, edns) => {
     const original = read(received);
@@ -63,17 +67,20 @@ test('any reply fits any client, with the same answer and authority records or w
     expect([ours.optCount, ours.questions]).toEqual([edns ? 1 : 0, original.questions]);
     expect(walk(sent)).toMatchObject({ fault: undefined, end: sent.length });
 
-    const records = [...ours.answers, ...ours.authorities];
     const inexpressible = !edns && original.rcode > 15;
     expect(ours.rcode).toBe(inexpressible ? 2 : original.rcode);
     if (ours.truncated || inexpressible) {
-      expect([...records, ...ours.additionals]).toEqual([]);
+      expect([...ours.authorities, ...ours.additionals]).toEqual([]);
+      expect(comparable(ours.answers)).toEqual(comparable(original.answers.slice(0, edns ? 0 : ours.answers.length)));
       if (ours.truncated) outcomes.add('truncated');
       return;
     }
     expect(comparable(ours.answers)).toEqual(comparable(original.answers));
-    expect(comparable(ours.authorities)).toEqual(comparable(original.authorities));
-    if (ours.additionals.length > 0) expect(ours.additionals).toEqual(original.additionals);
+    const keptNs = ours.additionals.length > 0 || ours.authorities.some(isNs);
+    expect(comparable(ours.authorities)).toEqual(
+      comparable(original.authorities.filter((each) => keptNs || !isNs(each))),
+    );
+    if (ours.additionals.length > 0) expect(comparable(ours.additionals)).toEqual(comparable(original.additionals));
     outcomes.add(ours.additionals.length < original.additionals.length ? 'trimmed' : 'whole');
   });
   fc.assert(property, { seed: 6891, numRuns: 300 });

@@ -7,9 +7,13 @@ import { launch } from '../support/proxy.js';
 import { isProbe, startUpstream, type Handler, type Upstream, type UpstreamOptions } from '../support/upstream.js';
 
 let now = 0;
+let lead = 0;
 beforeEach(() => {
   now = Math.ceil(performance.now() / 1000) * 1000;
   vi.spyOn(performance, 'now').mockImplementation(() => now);
+  // Or the cache would take the difference for time that the machine slept.
+  lead = Date.now() - now;
+  vi.spyOn(Date, 'now').mockImplementation(() => now + lead);
 });
 afterEach(() => void vi.restoreAllMocks());
 
@@ -19,6 +23,11 @@ export const clock = {
   },
   advance(milliseconds: number): void {
     now += milliseconds;
+  },
+  /** Only the time of day moves, as when the machine is suspended. */
+  suspend(milliseconds: number): void {
+    lead += milliseconds;
+    now++;
   },
   /** Lets time pass in small steps, with turns of the event loop between, until `pending` settles. */
   async runUntil<T>(pending: Promise<T>): Promise<T> {

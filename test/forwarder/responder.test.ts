@@ -1,6 +1,19 @@
 import { describe, expect, test } from 'vitest';
 import { CLIENTS } from '../support/client.js';
-import { FLAG, OPTION, QNAME, RCODE, TYPE, address, bytes, filler, name, opt, option } from '../support/messages.js';
+import {
+  BINARY_LABEL,
+  FLAG,
+  OPTION,
+  QNAME,
+  RCODE,
+  TYPE,
+  address,
+  bytes,
+  filler,
+  name,
+  opt,
+  option,
+} from '../support/messages.js';
 import { pointer, query, questionOf, read, record, reply, u16 } from '../support/messages.js';
 import { ALL_LISTENERS } from '../support/proxy.js';
 import { errorCodes, forwarder, large, modern, optionIn } from './fixture.js';
@@ -8,6 +21,8 @@ import { errorCodes, forwarder, large, modern, optionIn } from './fixture.js';
 const { AA, AD, CD, QR, RA, RD, Z } = FLAG;
 /** Header, the question www.example, and an OPT. */
 const FRAME = 12 + 17 + 11;
+const addresses = (count: number, owner?: string) =>
+  Array.from({ length: count }, (_, i) => address(`192.0.2.${i}`, { owner }));
 
 describe('the OPT', () => {
   test('each leg has its own size, flags and options', async () => {
@@ -79,8 +94,46 @@ describe('the size', () => {
     const { proxy } = await forwarder(modern(large(900)));
     const asked = query('www.example', { edns: { size: 600 } });
     expect(await proxy.ask(asked)).toEqual(reply(asked, { flags: FLAG.TC, edns: {} }));
-    expect(await proxy.ask(query())).toEqual(reply(query(), { flags: FLAG.TC }));
     expect(read(await proxy.ask(asked, 'tcp')).answers).toHaveLength(2);
+  });
+
+  test('without EDNS a truncated reply keeps the whole answer records that fit', async () => {
+    const { proxy } = await forwarder(modern({ answers: addresses(40) }));
+    expect(await proxy.ask(query())).toEqual(reply(query(), { flags: FLAG.TC, answers: addresses(30) }));
+  });
+
+  test('names are compressed if that makes a reply fit, and only then', async () => {
+    const answers = addresses(25, 'www.example');
+    const { proxy } = await forwarder(modern({ answers }), { cache: { rotate: false } });
+    expect(await proxy.ask(query())).toEqual(reply(query(), { answers: addresses(25) }));
+    expect(await proxy.ask(query(), 'tcp')).toEqual(reply(query(), { answers }));
+  });
+
+  test('names in the RDATA of later types are not compressed, and keep their letter case', async () => {
+    const rdataOf = {
+      [TYPE.MX]: bytes(u16(1), name('WWW.example')),
+      [TYPE.SRV]: bytes(Buffer.alloc(6), name('WWW.example')),
+    };
+    const [mx, srv] = [TYPE.MX, TYPE.SRV].map((type) => record(QNAME, type, rdataOf[type]));
+    const { proxy } = await forwarder(modern({ answers: [mx, srv], additionals: [filler(600)] }));
+    const answers = [record(QNAME, TYPE.MX, bytes(u16(1), QNAME)), srv];
+    expect(await proxy.ask(query())).toEqual(reply(query(), { answers }));
+  });
+
+  test('name servers beside an answer go after the additional section, and the proof of a wildcard stays', async () => {
+    const servers = Array.from({ length: 8 }, (_, i) => record('example', TYPE.NS, name(`ns.${String(i).repeat(50)}`)));
+    const authorities = [...servers, record('a.example', 47, bytes(name('z.example'), [0, 1, 0x40]))];
+    const { lookUp } = await forwarder(modern({ authorities, additionals: [filler(300)] }));
+    const kept = [];
+    for (const size of [1232, 700, 512]) {
+      const got = await lookUp('www.example', { edns: { size } });
+      kept.push([got.truncated, got.authorities.length, got.authorities.at(-1).type, got.additionals.length]);
+    }
+    expect(kept).toEqual([
+      [false, 9, 'NSEC', 1],
+      [false, 9, 'NSEC', 0],
+      [false, 1, 'NSEC', 0],
+    ]);
   });
 
   test('optional records go first, without TC', async () => {
@@ -112,18 +165,55 @@ describe('the size', () => {
 describe('the header and question', () => {
   test("compression and the client's letter case survive, and trailing bytes do not", async () => {
     const answers = [address(), address('192.0.2.2')];
-    const { upstream, proxy } = await forwarder(modern({ answers, trailing: 'junk' }));
+    const { upstream, proxy } = await forwarder(modern({ answers, trailing: 'junk' }), { cache: { rotate: false } });
     for (const asked of [query('wWw.Example', { id: 1, trailing: 'more' }), query('WWW.examplE', { id: 2 })])
       expect(await proxy.ask(asked)).toEqual(reply(asked, { answers }));
     expect(upstream.seen.map((seen) => seen.bytes.includes('more'))).toEqual([false]);
   });
 
   test("the upstream gets AD and the client's RD and CD", async () => {
-    const { upstream, lookUp } = await forwarder(modern({ flags: AA | Z }));
+    const { upstream, lookUp } = await forwarder(modern({ flags: Z }));
     for (const flags of [0, RD, CD, RD | CD]) {
       expect((await lookUp('a', { flags: flags | Z | AA })).flags).toBe(QR | RA | flags);
       expect(read(upstream.seen.at(-1).bytes).flags).toBe(flags | AD);
     }
+  });
+
+  test('AA and RA are as the upstream set them, but from the cache AA stays only without RA', async () => {
+    const { upstream, lookUp } = await forwarder();
+    const flags = [];
+    for (const set of [AA, AA | RA, RA]) {
+      upstream.handler = (asked, seen) => {
+        const sent = modern(large(900))(asked, seen);
+        return bytes(sent.subarray(0, 2), u16(QR | RD | set), sent.subarray(4));
+      };
+      for (const size of [512, 1232]) flags.push((await lookUp(`n${set}`, { edns: { size } })).flags & (AA | RA));
+    }
+    expect(flags).toEqual([AA, AA, AA | RA, RA, RA, RA]);
+  });
+
+  test("an owner that spells the name out gets each client's letter case", async () => {
+    const owners = ['www.example', bytes([3], 'www', pointer(16)), 'ns.example'];
+    const { lookUp } = await forwarder(modern({ answers: owners.map((owner) => record(owner, TYPE.TXT, [0])) }));
+    for (const asked of ['wWw.Example', 'WWW.examplE'])
+      expect((await lookUp(asked)).answers.map((entry) => entry.name)).toEqual([asked, asked, 'ns.example']);
+  });
+
+  test('the records of an RRset leave with one TTL', async () => {
+    const answers = [
+      address('192.0.2.1', { ttl: 300 }),
+      address('192.0.2.2', { ttl: 200, owner: 'other.example' }),
+      record(QNAME, TYPE.TXT, [0], { ttl: 400 }),
+      address('192.0.2.3', { ttl: 100, owner: 'WWW.example' }),
+    ];
+    const { lookUp } = await forwarder(modern({ answers }));
+    expect((await lookUp('www.example')).answers.map(({ ttl }) => ttl)).toEqual([100, 200, 400, 100]);
+  });
+
+  test('an unreadable record behind the answer section costs only the records from there on', async () => {
+    const additionals = [address('192.0.2.2'), record(QNAME, TYPE.A, [1, 2, 3]), address('192.0.2.3')];
+    const { lookUp } = await forwarder(modern({ additionals }));
+    expect(await lookUp()).toMatchObject({ rcode: 0, answers: [{}], additionals: [{ data: '192.0.2.2' }] });
   });
 
   test('AD goes only to a client that set AD or DO', async () => {
@@ -169,6 +259,34 @@ describe('extended errors', () => {
   });
 });
 
+describe('an error of our own', () => {
+  const options = [option(OPTION.COOKIE, 'a client'), option(OPTION.PADDING)];
+
+  test.each([
+    ['BADVERS', query('a', { edns: { version: 1, options } }), {}, RCODE.BADVERS],
+    ['a faulty question', query(bytes(BINARY_LABEL, name('a')), { edns: { options } }), {}, RCODE.FORMERR],
+    ['the access list', query('a', { edns: { options } }), { access: { allow: ['192.0.2.0/24'] } }, RCODE.REFUSED],
+  ])('carries cookie and padding: %s', async (_what, asked, settings, rcode) => {
+    const { proxy } = await forwarder(undefined, { listen: ALL_LISTENERS, ...settings });
+    const got = await proxy.ask(asked, 'tls');
+    const cookie = optionIn(got, OPTION.COOKIE);
+    expect([read(got).rcode, got.length, cookie.length, `${cookie.subarray(0, 8)}`]).toEqual([
+      rcode,
+      468,
+      24,
+      'a client',
+    ]);
+  });
+
+  test('the TC of the rate limit carries the cookie', async () => {
+    const { proxy } = await forwarder(undefined, { rateLimit: { queriesPerSecond: 1, burst: 1, slip: 1 } });
+    const asked = query('a', { edns: { options } });
+    await proxy.ask(asked);
+    const got = await proxy.ask(asked);
+    expect([read(got).truncated, optionIn(got, OPTION.COOKIE).length]).toEqual([true, 24]);
+  });
+});
+
 describe('padding', () => {
   const padded = query('a', { edns: { options: [option(OPTION.PADDING, [0, 0])] } });
 
@@ -197,6 +315,11 @@ describe('padding', () => {
 describe('what the forwarder relays', () => {
   const tsig = record('key', TYPE.TSIG, bytes(name('hmac-sha256'), Buffer.alloc(16)), { klass: 255, ttl: 0 });
   const tkey = record('key', 249, bytes(name('gss-tsig'), Buffer.alloc(16)), { klass: 255, ttl: 0 });
+
+  test('a TSIG that is not the last record gets FORMERR', async () => {
+    const { upstream, lookUp } = await forwarder();
+    expect([(await lookUp('a', { additionals: [tsig] })).rcode, upstream.seen]).toEqual([RCODE.FORMERR, []]);
+  });
 
   test('signed messages, TKEY queries and other opcodes cross unchanged and uncached', async () => {
     const answer = (asked) => reply(asked, { flags: AA, answers: [address()], trailing: 'kept' });

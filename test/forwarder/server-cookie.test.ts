@@ -89,3 +89,15 @@ test("replicas one stage apart in a rotation accept each other's cookies", () =>
     expect([stateAt(stage, stage + 1), stateAt(stage + 1, stage)]).toEqual(['valid', 'valid']);
   expect(stateAt(0, 3)).toBe('invalid');
 });
+
+test('a secret of our own making changes daily, and a cookie outlives the change', () => {
+  const client = Endpoint.parse('192.0.2.1', 0);
+  const midnight = 20_000 * 86_400;
+  const [cookie, renewed] = [Buffer.alloc(24), Buffer.alloc(24)];
+  new ServerCookies([], 'seed').answer(Buffer.from('a client'), client, midnight - 1, cookie, 0);
+  expect(new ServerCookies([], 'seed').answer(cookie, client, midnight, renewed, 0)).toBe('valid');
+  expect([renewed.equals(cookie), new ServerCookies([], 'other').stateOf(cookie, client, midnight)]).toEqual([
+    false,
+    'invalid',
+  ]);
+});

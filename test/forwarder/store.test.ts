@@ -17,6 +17,8 @@ function keyOf(id: number, hashes = 2 ** 31): Key {
 
 const valueOf = (store: Store, entry: number, size: number) => Buffer.from(store.memory, store.valueAt(entry), size);
 
+const firstWord = (store: Store, entry: number) => new Int32Array(store.memory, store.keyAt(entry), 1)[0];
+
 const id = fc.nat(60);
 const size = fc.oneof(fc.nat(300), fc.nat(66_000));
 const operation = fc.oneof(
@@ -26,21 +28,21 @@ const operation = fc.oneof(
   { weight: 1, arbitrary: fc.record({ kind: fc.constant('drop'), id }) },
 );
 
-test('it acts as a map that loses only the entries that it reports as evicted', () => {
+test('it acts as a map that loses only the entries that it reports as evicted', async () => {
   let evictionsInAll = 0;
   const operations = fc.array(operation, { minLength: 300, maxLength: 600 });
-  const property = fc.property(operations, fc.constantFrom(5, 2 ** 31), (steps, hashes) => {
+  const property = fc.asyncProperty(operations, fc.constantFrom(5, 2 ** 31), async (steps, hashes) => {
     let evictions = 0;
     const store = new Store(MIB, () => evictions++);
     const model = new Map<number, Buffer>();
     const find = (id: number) => store.find(keyOf(id, hashes));
 
-    steps.forEach(({ kind, id, size }, step) => {
+    for (const [step, { kind, id, size }] of steps.entries()) {
       if (kind === 'put') {
         model.set(id, Buffer.alloc(size, `${step},`));
         valueOf(store, store.put(keyOf(id, hashes), size), size).set(model.get(id));
       } else if (kind === 'drop') {
-        store.removeWhere((partition) => partition === id % 3);
+        await store.sweep((entry) => firstWord(store, entry) === id % 3 && store.remove(entry));
         for (const other of model.keys()) if (other % 3 === id % 3) model.delete(other);
       } else if (!model.has(id)) {
         expect(find(id)).toBe(NONE);
@@ -54,11 +56,11 @@ test('it acts as a map that loses only the entries that it reports as evicted', 
       expect([lost.length, store.entries]).toEqual([evictions, model.size]);
       evictionsInAll += evictions;
       evictions = 0;
-    });
-    store.removeWhere(() => true);
+    }
+    await store.sweep((entry) => store.remove(entry));
     expect(store.usedBytes).toBe(0);
   });
-  fc.assert(property, { seed: 6891, numRuns: 20 });
+  await fc.assert(property, { seed: 6891, numRuns: 20 });
   expect(evictionsInAll).toBeGreaterThan(0);
 });
 
@@ -98,4 +100,23 @@ test('an entry that comes back soon after its eviction outlasts the next flood',
   store.put(keyOf(0), 100);
   while (next < 60_000) store.put(keyOf(next++), 100);
   expect(store.find(keyOf(0))).not.toBe(NONE);
+});
+
+test('a sweep pauses often, and misses no entry that comes and goes around it', async () => {
+  const store = new Store(16 * MIB, () => undefined);
+  for (let i = 0; i < 30_000; i++) store.put(keyOf(i), 0);
+  let isDone = false;
+  const sweep = store.sweep((entry) => firstWord(store, entry) === 0 && store.remove(entry));
+  void sweep.then(() => (isDone = true));
+  let pauses = 0;
+  // Enough new entries for the index to grow.
+  for (let next = 0; !isDone; pauses++) {
+    for (const end = Math.min(next + 1000, 10_000); next < end; next++) {
+      store.remove(store.find(keyOf(3 * next + 1)));
+      for (const id of [30_001, 60_001]) store.put(keyOf(id + 3 * next), 0);
+    }
+    await new Promise(setImmediate);
+  }
+  expect(pauses).toBeGreaterThan(5);
+  expect(Array.from({ length: 10_000 }, (_, i) => store.find(keyOf(3 * i))).filter((at) => at !== NONE)).toEqual([]);
 });

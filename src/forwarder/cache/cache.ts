@@ -1,78 +1,45 @@
-/** What is kept, for whom and for how long. */
-import type { Config } from '../../config/config.js';
+/** What is kept, for whom and for how long. Times are in milliseconds. */
 import type { Metrics } from '../../telemetry/metrics.js';
-import { NO_BYTES } from '../../wire/bytes.js';
-import { isAnswer } from '../../wire/header.js';
+import { RD, Rcode } from '../../wire/header.js';
 import { subnetOf } from '../../wire/options/client-subnet.js';
 import { InfoCode, extendedError, joinOptions } from '../../wire/options/extended-error.js';
 import type { Answer } from '../answer.js';
 import type { Question } from '../question.js';
-import { Key } from './key.js';
+import { Values, valueSize, type Entry } from './entry.js';
+import { GoneNames } from './gone-names.js';
+import { Key, StoredKey } from './key.js';
 import { NONE } from './ring.js';
 import { Store } from './store.js';
 
-// A value is these fields, the records and the extended errors. Times are in milliseconds.
-const STORED_AT = 0;
-const LIFETIME = 8;
-/** The age until which the upstream is left alone after a failed refresh. */
-const RETRY_AGE = 12;
-const RCODE = 16;
-const FLAGS = 18;
-const ANSWER_COUNT = 20;
-const AUTHORITY_COUNT = 22;
-const ADDITIONAL_COUNT = 24;
-const RECORDS_SIZE = 26;
-const REQUIRED_SIZE = 28;
-const ERRORS_SIZE = 30;
-const SCOPE = 32;
-const RECORDS = 33;
+/** How long a stale answer is served without asking, after its refresh has failed (RFC 8767 §5). */
+const RECHECK_MS = 30_000;
+/** A failure that repeats is kept twice as long each time, up to this multiple: a mended name must come back soon. */
+const MAX_BACKOFF = 4;
+/** RFC 9520 §3.2 */
+const MAX_FAILURE_MS = 300_000;
+/** A failure this long after the last one has expired starts afresh. */
+const FAILURE_MEMORY_MS = 60_000;
 
 const CACHED_ERROR = extendedError(InfoCode.CACHED_ERROR);
 
-/** Good only until the cache is next written to. */
-export interface Entry extends Answer {
-  /** In whole seconds. */
-  readonly age: number;
-  readonly stale: boolean;
-  readonly failedLately: boolean;
-  readonly wantsRefresh: boolean;
-}
-
-/** The last tenth of a life. That of a short one is easily missed, so it gets a second, or at most its last quarter. */
-function refreshAge(lifetime: number): number {
-  return lifetime - Math.max(lifetime / 10, Math.min(1000, lifetime / 4));
-}
-
 export class Cache {
-  private readonly values: Store;
-  private readonly view: DataView;
-  private readonly bytes: Uint8Array;
+  private readonly entries: Store;
+  private readonly values: Values;
+  private readonly goneNames: GoneNames;
   private readonly key = new Key();
   /** The question whose full key `key` holds, to spare a miss from building it twice. */
   private keyed: Question | undefined = undefined;
   /** By address family, the scopes that answers have had, longest first. */
   private readonly scopes: number[][] = [[], [], []];
 
-  constructor(
-    private settings: Config['cache'],
-    { cache, families }: Metrics,
-  ) {
+  constructor(size: number, { cache, families }: Metrics) {
     // The system backs this memory only as it is written to, so a relay pays nothing for it.
-    const values = (this.values = new Store(settings.size, () => cache.evictions.inc()));
-    this.view = new DataView(values.memory);
-    this.bytes = new Uint8Array(values.memory);
-    families.cacheEntries.with().sources.add(() => values.entries);
-    families.cacheSize.with().sources.add(() => values.usedBytes);
-    families.cacheCapacity.with().sources.add(() => values.memory.byteLength);
-  }
-
-  configure(settings: Config['cache']): void {
-    this.settings = settings;
-    if (!settings.enabled) this.dropPartitions(() => true);
-  }
-
-  dropPartitions(test: (id: number) => boolean): void {
-    if (this.values.entries > 0) this.values.removeWhere(test);
+    const entries = (this.entries = new Store(size, () => cache.evictions.inc()));
+    this.values = new Values(entries.memory);
+    this.goneNames = new GoneNames(entries);
+    families.cacheEntries.with().sources.add(() => entries.entries);
+    families.cacheSize.with().sources.add(() => entries.usedBytes);
+    families.cacheCapacity.with().sources.add(() => entries.memory.byteLength);
   }
 
   /** Equal for equal questions. */
@@ -80,65 +47,124 @@ export class Cache {
     return this.fullKey(question).hash;
   }
 
+  /** Counts as a use of the entry. */
   find(question: Question, now: number): Entry | undefined {
+    const { entries, values } = this;
     const entry = this.locate(question, now);
-    return entry === NONE ? undefined : this.read(entry, now);
+    if (entry === NONE) return undefined;
+    const at = entries.valueAt(entry);
+    const { prefetch, rotate } = question.partition.settings;
+    if (rotate) values.rotate(at);
+    const found = values.read(at, now, entries.use(entry) && prefetch);
+    return found.stale && values.isFailure(at) ? undefined : found;
+  }
+
+  /** Takes what came from upstream. Returns the earlier answer, if that is to be served in its place (RFC 8767). */
+  store(question: Question, answer: Answer, now: number): Entry | undefined {
+    if (!question.partition.settings.enabled) return undefined;
+    if (answer.outcome === 'answer') {
+      this.storeAnswer(question, answer, now);
+      return undefined;
+    }
+    const { entries, values } = this;
+    const old = this.locate(question, now);
+    const at = old === NONE ? NONE : entries.valueAt(old);
+    const hasAnswer = old !== NONE && !values.isFailure(at);
+    if (hasAnswer && answer.outcome !== 'verdict') {
+      values.retryAfter(at, now + RECHECK_MS);
+      return this.find(question, now);
+    }
+    if (answer.outcome === 'incomplete') return undefined;
+    if (hasAnswer) entries.remove(old);
+    this.storeFailure(question, answer, old === NONE || hasAnswer ? 0 : values.lifetime(at), now);
+    return undefined;
+  }
+
+  /** Removes the entries whose keys `test` picks, a slice at a time. Returns how many there were. */
+  async removeWhere(test: (key: StoredKey) => boolean): Promise<number> {
+    let removed = 0;
+    await this.sweep((key, entry) => {
+      if (!test(key)) return;
+      if (!key.isNameOnly) removed++;
+      this.entries.remove(entry);
+    });
+    return removed;
+  }
+
+  /** Shows `visit` the entries for a name in wire form, without counting a use. Its arguments are lent. */
+  visitName(
+    name: Uint8Array,
+    now: number,
+    visit: (key: StoredKey, entry: Entry, isFailure: boolean) => void,
+  ): Promise<void> {
+    return this.sweep((key, entry) => {
+      if (key.isNameOnly || !key.hasName(name)) return;
+      const at = this.entries.valueAt(entry);
+      visit(key, this.values.read(at, now, false), this.values.isFailure(at));
+    });
+  }
+
+  private sweep(visit: (key: StoredKey, entry: number) => void): Promise<void> {
+    const { entries } = this;
+    const key = new StoredKey(entries.memory);
+    return entries.sweep((entry) => visit(key.moveTo(entries.keyAt(entry)), entry));
   }
 
   /** An answer that may not be cached still displaces the one before it, which must not come back as stale. */
-  store(question: Question, answer: Answer, now: number): void {
-    if (!this.settings.enabled) return;
+  private storeAnswer(question: Question, answer: Answer, now: number): void {
     if (answer.ttl === 0 || question.subnet) {
       const old = this.locate(question, now);
-      if (old !== NONE) this.values.remove(old);
+      if (old !== NONE) this.entries.remove(old);
     }
+    if (answer.rcode === Rcode.NXDOMAIN) this.goneNames.noteGone(question, now);
+    else if (answer.ttl > 0) this.goneNames.noteData(question);
     if (answer.ttl > 0) this.write(this.keyFor(question, answer.scope), answer, answer.ttl * 1000, now);
   }
 
-  /** Remembers a failure briefly (RFC 9520 §3.2). An earlier answer stays, and is returned to stand in (RFC 8767). */
-  storeFailure(question: Question, failure: Answer, now: number): Entry | undefined {
-    const { enabled, failureTtl } = this.settings;
-    const old = this.locate(question, now);
-    const at = old === NONE ? NONE : this.values.valueAt(old);
-    if (at !== NONE && isAnswer(this.view.getUint16(at + RCODE))) {
-      this.view.setUint32(at + RETRY_AGE, now - this.view.getFloat64(at + STORED_AT) + failureTtl);
-      return this.read(old, now);
-    }
-    if (enabled)
-      this.write(
-        this.fullKey(question),
-        { ...failure, errors: joinOptions(CACHED_ERROR, failure.errors) },
-        failureTtl,
-        now,
-      );
-    return undefined;
+  /** RFC 9520 §3.2. `previous` is how long the failure before it was kept, or 0. */
+  private storeFailure(question: Question, failure: Answer, previous: number, now: number): void {
+    const { failureTtl } = question.partition.settings;
+    const lifetime = Math.min(Math.max(failureTtl, 2 * previous), MAX_BACKOFF * failureTtl, MAX_FAILURE_MS);
+    // A name that is blocked or bogus is so for every type. The refusal of a query without RD says nothing of the name.
+    if (failure.outcome === 'verdict' && (question.flags & RD) !== 0) this.goneNames.noteGone(question, now);
+    // RFC 8914 §4.14 defines that code for SERVFAIL alone.
+    const errors = failure.rcode === Rcode.SERVFAIL ? joinOptions(CACHED_ERROR, failure.errors) : failure.errors;
+    this.write(this.fullKey(question), { ...failure, errors }, lifetime, now);
   }
 
   /** The entry with the longest scope that holds the client (RFC 7871 §7.3.2). A fresh one goes before a stale one. */
   private locate(question: Question, now: number): number {
     const { subnet } = question;
-    let best = this.usable(this.fullKey(question), now);
+    let best = this.unexpired(this.fullKey(question), question, now);
     if (subnet === undefined) return best;
     for (const scope of this.scopes[subnet.family]!) {
-      if (best !== NONE && this.timeLeft(best, now) > 0) break;
-      const entry = scope <= subnet.prefix ? this.usable(this.scopedKey(question, scope), now) : NONE;
-      if (entry !== NONE && (best === NONE || this.timeLeft(entry, now) > 0)) best = entry;
+      if (best !== NONE && this.isFresh(best, now)) break;
+      const entry = scope <= subnet.prefix ? this.unexpired(this.scopedKey(question, scope), question, now) : NONE;
+      if (entry === NONE) continue;
+      if (best === NONE || this.isFresh(entry, now) || this.values.isFailure(this.entries.valueAt(best))) best = entry;
     }
     return best;
   }
 
-  private usable(key: Key, now: number): number {
-    const entry = this.values.find(key);
-    if (entry === NONE) return NONE;
-    const grace = isAnswer(this.view.getUint16(this.values.valueAt(entry) + RCODE)) ? this.settings.stale : 0;
-    if (this.timeLeft(entry, now) + grace > 0) return entry;
-    this.values.remove(entry);
+  /** The entry for `key` if it is fresh, may be served stale, or is a failure that is still remembered. */
+  private unexpired(key: Key, question: Question, now: number): number {
+    const entry = this.entries.find(key);
+    if (entry === NONE || this.isFresh(entry, now) || this.outlivesTtl(entry, question, now)) return entry;
+    this.entries.remove(entry);
     return NONE;
   }
 
-  private timeLeft(entry: number, now: number): number {
-    const at = this.values.valueAt(entry);
-    return this.view.getFloat64(at + STORED_AT) + this.view.getUint32(at + LIFETIME) - now;
+  private isFresh(entry: number, now: number): boolean {
+    return this.values.timeLeft(this.entries.valueAt(entry), now) > 0;
+  }
+
+  private outlivesTtl(entry: number, question: Question, now: number): boolean {
+    const { values } = this;
+    const at = this.entries.valueAt(entry);
+    const overdue = -values.timeLeft(at, now);
+    if (values.isFailure(at)) return overdue < FAILURE_MEMORY_MS;
+    if (overdue >= question.partition.settings.stale) return false;
+    return values.rcode(at) === Rcode.NXDOMAIN || !this.goneNames.isGoneSince(question, values.storedAt(at));
   }
 
   /** The key for just those who send this very question. */
@@ -165,52 +191,8 @@ export class Cache {
     return this.scopedKey(question, kept);
   }
 
-  private read(entry: number, now: number): Entry {
-    const { view, values } = this;
-    const at = values.valueAt(entry);
-    const age = now - view.getFloat64(at + STORED_AT);
-    const lifetime = view.getUint32(at + LIFETIME);
-    const rcode = view.getUint16(at + RCODE);
-    const recordsSize = view.getUint16(at + RECORDS_SIZE);
-    const errorsSize = view.getUint16(at + ERRORS_SIZE);
-    const failedLately = age < view.getUint32(at + RETRY_AGE);
-    const popular = values.use(entry);
-    return {
-      rcode,
-      flags: view.getUint16(at + FLAGS),
-      records: new Uint8Array(values.memory, at + RECORDS, recordsSize),
-      answerCount: view.getUint16(at + ANSWER_COUNT),
-      authorityCount: view.getUint16(at + AUTHORITY_COUNT),
-      additionalCount: view.getUint16(at + ADDITIONAL_COUNT),
-      requiredSize: view.getUint16(at + REQUIRED_SIZE),
-      ttl: Math.floor(lifetime / 1000),
-      errors: errorsSize === 0 ? NO_BYTES : new Uint8Array(values.memory, at + RECORDS + recordsSize, errorsSize),
-      scope: view.getUint8(at + SCOPE),
-      age: Math.floor(age / 1000),
-      stale: age >= lifetime,
-      failedLately,
-      wantsRefresh:
-        age >= refreshAge(lifetime) && popular && !failedLately && this.settings.prefetch && isAnswer(rcode),
-    };
-  }
-
   private write(key: Key, answer: Answer, lifetime: number, now: number): void {
-    const { view, values } = this;
-    const { records, errors } = answer;
-    const at = values.valueAt(values.put(key, RECORDS + records.length + errors.length));
-    view.setFloat64(at + STORED_AT, now);
-    view.setUint32(at + LIFETIME, lifetime);
-    view.setUint32(at + RETRY_AGE, 0);
-    view.setUint16(at + RCODE, answer.rcode);
-    view.setUint16(at + FLAGS, answer.flags);
-    view.setUint16(at + ANSWER_COUNT, answer.answerCount);
-    view.setUint16(at + AUTHORITY_COUNT, answer.authorityCount);
-    view.setUint16(at + ADDITIONAL_COUNT, answer.additionalCount);
-    view.setUint16(at + RECORDS_SIZE, records.length);
-    view.setUint16(at + REQUIRED_SIZE, answer.requiredSize);
-    view.setUint16(at + ERRORS_SIZE, errors.length);
-    view.setUint8(at + SCOPE, answer.scope);
-    this.bytes.set(records, at + RECORDS);
-    if (errors.length > 0) this.bytes.set(errors, at + RECORDS + records.length);
+    const { entries } = this;
+    this.values.write(entries.valueAt(entries.put(key, valueSize(answer))), answer, lifetime, now);
   }
 }

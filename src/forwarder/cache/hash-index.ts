@@ -1,6 +1,7 @@
 import { NONE } from './ring.js';
 
 const FIRST_SLOTS = 4096;
+const SLOTS_PER_SLICE = 8192;
 
 /** Maps hashes to offsets by linear probing. The caller keeps it under three quarters of its capacity. */
 export class HashIndex {
@@ -56,10 +57,23 @@ export class HashIndex {
     this.size--;
   }
 
-  offsets(): number[] {
-    const offsets = [];
-    for (let slot = 0; slot < this.mask; slot += 2) if (this.slots[slot + 1] !== 0) offsets.push(this.offsetIn(slot));
-    return offsets;
+  /**
+   * Yields after each slice of the slots, and the index may change meanwhile. `visit` may remove its own entry.
+   * Every entry that is there throughout is visited, and some perhaps twice.
+   */
+  *sweep(visit: (offset: number) => void): Generator<void> {
+    let { slots } = this;
+    for (let slot = 0, budget = SLOTS_PER_SLICE; slot < slots.length; budget--) {
+      const held = slots[slot + 1]!;
+      if (held !== 0) visit(held - 1);
+      // A removal moves the next entry into this slot.
+      if (slots[slot + 1] === held) slot += 2;
+      // No entry moves back across a slot that was empty, so a pause there misses none.
+      if (held !== 0 || budget > 0) continue;
+      yield;
+      budget = SLOTS_PER_SLICE;
+      if (slots !== this.slots) [slots, slot] = [this.slots, 0];
+    }
   }
 
   private grow(): void {

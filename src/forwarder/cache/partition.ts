@@ -1,8 +1,8 @@
-import type { Config } from '../../config/config.js';
+import type { CacheSettings } from '../../config/config.js';
 
-/** A route's share of the cache. */
+/** A route's share of the cache. Routes that can never be asked the same question may have the same `id`. */
 export interface CachePartition {
   /** Part of every key. */
   readonly id: number;
-  readonly settings: Config['cache'];
+  readonly settings: CacheSettings;
 }

@@ -2,27 +2,61 @@ import type { Config, RouteConfig } from '../../config/config.js';
 import type { Cache } from './cache.js';
 import type { CachePartition } from './partition.js';
 
-/** Numbers the sets of upstreams. A set keeps its number, and so its cache entries, for as long as some route has it. */
+/** What decides whether routes share their entries. */
+interface Identity {
+  /** Where the answers come from. If it changes, they are dropped. */
+  readonly source: string;
+  /** Who gets them. Routes that differ only in zones or types need no parting, as the key has the name and the type. */
+  readonly clients: string;
+}
+
+interface Share extends Identity {
+  readonly id: number;
+}
+
+function identityOf(route: RouteConfig, { clientSubnet }: Config): Identity {
+  const upstreams = route.upstreams.map(({ url, serverName, source, proxyProtocol }) =>
+    [url.scheme, url.host, url.port, url.path, serverName, source, proxyProtocol].join(),
+  );
+  return {
+    source: JSON.stringify([upstreams.sort(), clientSubnet.enabled && clientSubnet, route.cache.enabled]),
+    clients: JSON.stringify(route.clients ?? []),
+  };
+}
+
+const isSame = (a: Identity, b: Identity): boolean => a.source === b.source && a.clients === b.clients;
+
+/** Gives each route its part of the cache, and lets it keep that over a reload. */
 export class CachePartitions {
-  private ids = new Map<string, number>();
-  private last = 0;
+  private shares: Share[] = [];
+  private routes: { readonly config: RouteConfig; readonly id: number }[] = [];
+  private lastId = 0;
 
   constructor(private readonly cache: Cache) {}
 
   /** The partition of each route. The entries of a partition that no route has any more are dropped. */
-  assign(routes: readonly RouteConfig[], { cache, clientSubnet }: Config): CachePartition[] {
-    const previous = this.ids;
-    this.ids = new Map();
-    const partitions = routes.map(({ upstreams }) => {
-      const members = upstreams.map(({ url, serverName, proxyProtocol }) =>
-        [url.scheme, url.host, url.port, url.path, serverName, proxyProtocol].join(),
-      );
-      const key = JSON.stringify([members.sort(), clientSubnet.enabled && clientSubnet]);
-      this.ids.set(key, this.ids.get(key) ?? previous.get(key) ?? ++this.last);
-      return { id: this.ids.get(key)!, settings: cache };
-    });
-    const kept = new Set(this.ids.values());
-    if ([...previous.values()].some((id) => !kept.has(id))) this.cache.dropPartitions((id) => !kept.has(id));
-    return partitions;
+  assign(routes: readonly RouteConfig[], config: Config): CachePartition[] {
+    const identities = routes.map((route) => identityOf(route, config));
+    const previous = this.shares;
+    const orphans = previous.filter((share) => !identities.some((identity) => isSame(share, identity)));
+    this.shares = previous.filter((share) => !orphans.includes(share));
+    this.routes = identities.map((identity, i) => ({ config: routes[i]!, id: this.idFor(identity, orphans) }));
+    const dropped = new Set(orphans.map(({ id }) => id));
+    if (dropped.size > 0) void this.cache.removeWhere((key) => dropped.has(key.partitionId));
+    return this.routes.map(({ config, id }) => ({ id, settings: config.cache }));
+  }
+
+  routesOf(partitionId: number): RouteConfig[] {
+    return this.routes.filter(({ id }) => id === partitionId).map(({ config }) => config);
+  }
+
+  /** A route whose clients alone have changed takes its old share out of `orphans`. */
+  private idFor(identity: Identity, orphans: Share[]): number {
+    const known = this.shares.find((share) => isSame(share, identity));
+    if (known) return known.id;
+    const inherited = orphans.findIndex(({ source }) => source === identity.source);
+    const id = inherited < 0 ? ++this.lastId : orphans.splice(inherited, 1)[0]!.id;
+    this.shares.push({ ...identity, id });
+    return id;
   }
 }

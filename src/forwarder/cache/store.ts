@@ -4,6 +4,7 @@
  * It evicts by S3-FIFO. A new entry goes through a small probation ring, and moves on to the main ring only if it was
  * used meanwhile, or was evicted lately, or there is room to spare. So a flood of random names evicts only itself.
  */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HashIndex } from './hash-index.js';
 import type { Key } from './key.js';
 import { NONE, Ring } from './ring.js';
@@ -78,6 +79,11 @@ export class Store {
     return uses > 0;
   }
 
+  /** Where an entry's key starts in `memory`. */
+  keyAt(entry: number): number {
+    return 4 * (entry + KEY);
+  }
+
   /** Where an entry's value starts in `memory`. */
   valueAt(entry: number): number {
     return 4 * (entry + KEY + this.words[entry + KEY_LENGTH]!);
@@ -109,9 +115,10 @@ export class Store {
     this.usedWords -= this.words[entry + SIZE]!;
   }
 
-  /** Removes the entries for whose key's first word `test` holds. */
-  removeWhere(test: (firstWord: number) => boolean): void {
-    for (const entry of this.index.offsets()) if (test(this.words[entry + KEY]!)) this.remove(entry);
+  /** Visits every entry, and lets queries be answered between slices. `visit` may remove the entry that it is given. */
+  async sweep(visit: (entry: number) => void): Promise<void> {
+    const slices = this.index.sweep(visit);
+    while (!slices.next().done) await nextTurn();
   }
 
   private roomInProbation(size: number): number {
