@@ -40,7 +40,7 @@ test('a sample of a million events is small, and estimates two sources that take
   }
   expect(taken).toBeLessThan(6000);
   for (const sum of sums) expect(Math.abs(sum / 500_000 - 1)).toBeLessThan(0.2);
-  expect([sampler.take(5000), sampler.take(5000)]).toEqual([1, 1]);
+  expect([sampler.take(10_000), sampler.take(10_000)]).toEqual([1, 1]);
 });
 
 test('a table keeps its size in a flood, and lets a busy key displace older ones', () => {

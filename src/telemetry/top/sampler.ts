@@ -1,10 +1,12 @@
-const WINDOW_MS = 5000;
+const WINDOW_MS = 10_000;
 /** So many events of each window are all taken. */
 const EXACT_EVENTS = 512;
+/** After them, the weight grows by one with each so many events. */
+const EVENTS_PER_WEIGHT = 256;
 
 /**
- * Picks the events that are worth counting. Past the first of a window, event number n is taken with a chance of
- * 512 in n and stands for those that were skipped, so the work grows only with the logarithm of the rate.
+ * Picks the events that are worth counting. Past the first of a window, they are taken ever more rarely, and each
+ * stands for those that were skipped. So the work grows only with the logarithm of the rate.
  */
 export class Sampler {
   private windowEnd = 0;
@@ -27,7 +29,7 @@ export class Sampler {
     }
     const { weight } = this;
     this.seen += weight;
-    this.weight = Math.max(1, this.seen / EXACT_EVENTS);
+    this.weight = 1 + Math.max(0, this.seen - EXACT_EVENTS) / EVENTS_PER_WEIGHT;
     // The gaps are geometric. Even ones could fall in step with the traffic, and always miss one client.
     this.toSkip = this.weight === 1 ? 0 : Math.floor(Math.log1p(-this.random()) / Math.log1p(-1 / this.weight));
     return weight;
