@@ -23,7 +23,7 @@ const LAYERS = {
   client: ['wire', 'net'],
   doctor: ['wire', 'net', 'config', 'transport', 'upstream', 'client'],
   demo: ['wire', 'names', 'net', 'config', 'telemetry', 'client', 'findings'],
-  control: ['wire', 'net', 'config', 'telemetry', 'findings', 'inspect', 'dnstap'],
+  control: ['wire', 'net', 'config', 'telemetry', 'findings', 'forwarder', 'inspect', 'dnstap'],
   dnstap: ['wire', 'net', 'config', 'telemetry'],
   runtime: [
     'control',

@@ -14,9 +14,9 @@ Examples:
   edns-proxy tail --failed
   edns-proxy tail --client 10.1.0.0/16 --zone corp.example --larger-than 1232`;
 
-function addAdminCommand(parent: Command, nameAndArguments: string, description: string): Command {
+function addAdminCommand(parent: Command, name: string, description: string): Command {
   return parent
-    .command(nameAndArguments)
+    .command(name)
     .description(description)
     .option(
       '--admin <address>',
@@ -44,4 +44,16 @@ export function addControlCommands(program: Command): void {
     .option('-n, --count <queries>', 'end after so many')
     .addHelpText('after', ACCESS + TAIL_EXAMPLES)
     .action(async (flags: TailFlags) => (await import('../control/commands/tail.js')).tail(flags));
+
+  const cache = program.command('cache').description('look into, or flush, the cache of a running proxy');
+  const loadCacheCommands = (): Promise<typeof import('../control/commands/cache.js')> =>
+    import('../control/commands/cache.js');
+  addAdminCommand(cache, 'show', "print a name's entries")
+    .argument('<name>', 'the name, in any letter case')
+    .addHelpText('after', ACCESS)
+    .action(async (name: string, flags: AdminFlags) => (await loadCacheCommands()).showCache(name, flags));
+  addAdminCommand(cache, 'flush', 'remove all entries at and below a zone, stale ones too')
+    .argument('[zone]', 'the zone', '.')
+    .addHelpText('after', ACCESS)
+    .action(async (zone: string, flags: AdminFlags) => (await loadCacheCommands()).flushCache(zone, flags));
 }

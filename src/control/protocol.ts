@@ -16,6 +16,12 @@ export const ControlPath = {
 
 export const DEFAULT_TOP_ROWS = 10;
 
+export interface Flushed {
+  readonly zone: string;
+  /** In all workers together. */
+  readonly removed: number;
+}
+
 /** Stands in a tail for the lines that its reader was too slow for. */
 export interface LostLines {
   readonly lost: number;

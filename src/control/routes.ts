@@ -7,9 +7,19 @@ import type { Log } from '../telemetry/log.js';
 import { textPage, type Page } from '../telemetry/page.js';
 import { MAX_TOP_ROWS, mergeTop } from '../telemetry/top/report.js';
 import { NO_BYTES } from '../wire/bytes.js';
+import { nameText } from '../wire/name-text.js';
+import { mergeEntries, type ShownName } from './cache-entries.js';
 import type { Controllable } from './controls.js';
 import { objectionTo } from './guard.js';
-import { ControlPath, DEFAULT_TOP_ROWS, parseTailFilter, parseWholeNumber, type Parameters } from './protocol.js';
+import {
+  ControlPath,
+  DEFAULT_TOP_ROWS,
+  parseName,
+  parseTailFilter,
+  parseWholeNumber,
+  type Flushed,
+  type Parameters,
+} from './protocol.js';
 import { streamTail } from './tail-stream.js';
 
 const MAX_TAILS = 8;
@@ -37,6 +47,8 @@ export class ControlRoutes {
       ControlPath.tail,
       { method: 'GET', parameters: ['client', 'zone', 'failed', 'largerThan'], answer: this.tail.bind(this) },
     ],
+    [ControlPath.showCache, { method: 'GET', parameters: ['name'], answer: this.showCache.bind(this) }],
+    [ControlPath.flushCache, { method: 'POST', parameters: ['zone'], answer: this.flushCache.bind(this) }],
   ]);
 
   constructor(
@@ -55,7 +67,7 @@ export class ControlRoutes {
     const route = this.routes.get(pathname);
     if (!route) return textPage(404, `not found; try ${[...this.routes.keys()].join(', ')}`);
     if (method !== route.method) return { ...textPage(405, `use ${route.method}`), headers: { allow: route.method } };
-    // A misspelt `zone` would otherwise flush everything.
+    // A misspelt filter would otherwise match everything.
     if ([...searchParams.keys()].some((key) => !route.parameters.includes(key))) {
       return textPage(400, `unknown parameter; this route takes ${route.parameters.join(', ')}`);
     }
@@ -71,6 +83,20 @@ export class ControlRoutes {
   private async top({ count }: Parameters): Promise<Page> {
     const rows = count === undefined ? DEFAULT_TOP_ROWS : parseWholeNumber('count', count, 1, MAX_TOP_ROWS);
     return jsonPage(mergeTop(await this.service.call('top', NO_BYTES), rows));
+  }
+
+  private async showCache({ name = '' }: Parameters): Promise<Page> {
+    const wire = parseName(name);
+    const entries = mergeEntries((await this.service.call('showCache', wire)).flat());
+    return jsonPage({ name: nameText(wire, 0), entries } satisfies ShownName);
+  }
+
+  private async flushCache({ zone = '' }: Parameters): Promise<Page> {
+    const wire = parseName(zone);
+    const removed = (await this.service.call('flushCache', wire)).reduce((sum, count) => sum + count, 0);
+    const flushed: Flushed = { zone: nameText(wire, 0), removed };
+    this.host.log.info(flushed, 'flushed the cache');
+    return jsonPage(flushed);
   }
 
   private async tail(parameters: Parameters, response: ServerResponse): Promise<undefined> {

@@ -46,7 +46,7 @@ function columns(name: string, ...fields: string[]): string {
   return [name.padEnd(23), ...fields.map((field) => field.padEnd(7))].join(' ').trimEnd();
 }
 
-function recordLine(record: ResourceRecord): string {
+export function recordLine(record: ResourceRecord): string {
   return columns(record.name, String(record.ttl), record.class, record.type, record.data);
 }
 

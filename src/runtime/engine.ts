@@ -44,7 +44,9 @@ export class Engine implements Service {
   private readonly queryLog: QueryLog;
   private readonly feeds: Feeds;
   private readonly controls: Controls = {
-    top: () => this.telemetry.top.report(),
+    top: () => Promise.resolve(this.telemetry.top.report()),
+    showCache: (name) => this.forwarder.show(name),
+    flushCache: (zone) => this.forwarder.flush(zone),
   };
 
   static async start(config: Config, options: EngineOptions): Promise<Engine> {
@@ -107,9 +109,9 @@ export class Engine implements Service {
     return Promise.resolve(this.telemetry.report());
   }
 
-  call<Method extends ControlMethod>(method: Method, name: Uint8Array): Promise<ControlResults[Method][]> {
+  async call<Method extends ControlMethod>(method: Method, name: Uint8Array): Promise<ControlResults[Method][]> {
     this.telemetry.clock.tick();
-    return Promise.resolve([this.controls[method](name)]);
+    return [await this.controls[method](name)];
   }
 
   subscribe(subscription: Subscription): Promise<void> {
