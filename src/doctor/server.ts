@@ -8,7 +8,7 @@ import { codeOf, messageOf } from '../errors.js';
 import { hostAndPort, type Endpoint } from '../net/endpoint.js';
 import { DNS_MESSAGE, mediaType } from '../net/media-type.js';
 import { Dialer } from '../transport/dialer.js';
-import { loadUndici } from '../transport/https.js';
+import { loadUndici } from '../transport/http1.js';
 import { MAX_MESSAGE_SIZE } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 
@@ -71,7 +71,7 @@ export class Server {
 
   private connect(signal: AbortSignal): Promise<Socket> {
     return new Promise((resolve, reject) => {
-      const giveUp = this.dialer.dial(undefined, (result) => {
+      const giveUp = this.dialer.dial(undefined, 2 * this.patience, (result) => {
         if ('cause' in result) return reject(new Error(result.cause));
         // With an error, since undici throws where nothing can catch it if an HTTP/2 socket goes without one.
         signal.addEventListener('abort', () => result.destroy(new Error('no longer needed')));

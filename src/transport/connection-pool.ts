@@ -1,63 +1,85 @@
-import { Socket } from 'node:net';
-import { proxyHeader } from '../net/proxy-protocol.js';
+import type { Socket } from 'node:net';
 import type { Attempt, Holder } from './attempt.js';
-import type { Connection } from './connection.js';
+import type { Connection, Protocol } from './connection.js';
 import type { Dialer } from './dialer.js';
 import type { TransportFailure } from './failure.js';
+import { MAX_PIPELINED, MAX_WAIT_MS, Pace } from './pace.js';
+import { MAX_DIALS, SharedConnections, type SharedOwner } from './shared-connections.js';
+import { SoloConnections } from './solo-connections.js';
 import type { Transport, TransportHost } from './transport.js';
+import { Watch } from './watch.js';
 
-/** For each upstream: this many shared connections, and as many that carry a single query. More attempts wait. */
-const MAX_CONNECTIONS = 256;
-/** Shared connections being opened at once, so that a burst does not flood the upstream with handshakes. */
-const MAX_DIALS = 16;
-/** Some servers answer only the first query of a connection, or the first few. */
-const LOSSES_UNTIL_SOLO = 2;
+/**
+ * How many queries may share a connection with one that has lost none, or one. After that it gets its own.
+ * So a server that answers only a connection's first queries stays usable, and one drop costs few handshakes.
+ */
+const COMPANY_AFTER_LOSSES = [Infinity, 3];
+/** The same for each time that a query is moved, which costs it no attempt. */
+const COMPANY_AFTER_REQUEUES = [Infinity, 8, 2];
+/** Retries seldom wait long for each other, so they bring on no more than one connection for this many. */
+const RETRIES_PER_DIAL = 16;
+/** With this many connections, a query now and then goes behind another, so that the server can show it overtakes. */
+const CONNECTIONS_UNTIL_TRIAL = 8;
+const TRIAL_GAP_MS = 500;
 
-/** Whether shared connections to this upstream have ended under the query so often that it needs one of its own. */
-function keepsLosingConnections({ requestor, upstream }: Attempt): boolean {
-  if (requestor.attempts.length <= LOSSES_UNTIL_SOLO) return false;
-  const losses = requestor.attempts.filter((each) => each.upstream === upstream && each.failure?.kind === 'closed');
-  return losses.length >= LOSSES_UNTIL_SOLO;
+function lossesOf({ requestor, upstream }: Attempt): number {
+  if (requestor.attempts.length < 2) return 0;
+  return requestor.attempts.filter((each) => each.upstream === upstream && each.failure?.kind === 'closed').length;
 }
 
-/** The TCP, TLS or HTTPS connections to one upstream. They are opened on demand, and reused. */
-export class ConnectionPool implements Transport, Holder {
-  private readonly shared = new Set<Connection>();
+/** The TCP, TLS or HTTPS transport to one upstream. It chooses the connection for each attempt. */
+export class ConnectionPool implements Transport, Holder, SharedOwner {
+  readonly pace = new Pace();
+  private readonly shared: SharedConnections;
+  private readonly solo: SoloConnections;
+  private readonly watch: Watch;
   private readonly queue = new Set<Attempt>();
-  private readonly dials = new Set<() => void>();
-  /** What the latest connection could carry. */
-  private capacity = 100;
-
-  private readonly soloQueue = new Set<Attempt>();
-  private readonly soloDials = new Map<Attempt, () => void>();
-  private soloCount = 0;
-
+  /** Attempts that were on a connection before, and the company that each may have. They go first. */
+  private readonly retries = new Map<Attempt, number>();
+  private readonly requeues = new WeakMap<Attempt, number>();
+  /** How many attempts the next connection is likely to take. */
+  private depth = MAX_PIPELINED;
+  private trialAt = -Infinity;
   private scheduled = false;
   private closed = false;
 
   constructor(
-    private readonly upstream: TransportHost,
-    private readonly dialer: Dialer,
-    private readonly speak: (socket: Socket) => Connection,
-  ) {}
+    readonly upstream: TransportHost,
+    dialer: Dialer,
+    private readonly protocol: Protocol,
+  ) {
+    this.shared = new SharedConnections(this, dialer);
+    this.solo = new SoloConnections(upstream, dialer, protocol, (attempt) => this.requeues.has(attempt));
+    this.watch = new Watch(upstream.clock, () => this.check());
+  }
+
+  private get waiting(): number {
+    return this.queue.size + this.retries.size;
+  }
 
   send(attempt: Attempt): void {
     // A PROXY header names one client for the whole connection.
-    const solo = attempt.exclusive || this.upstream.config.proxyProtocol || keepsLosingConnections(attempt);
+    if (attempt.exclusive || this.upstream.config.proxyProtocol) return this.solo.send(attempt);
+    const losses = lossesOf(attempt);
+    if (losses > 0) return this.retry(attempt, COMPANY_AFTER_LOSSES[losses]);
     attempt.moveTo(this);
-    (solo ? this.soloQueue : this.queue).add(attempt);
-    this.schedule();
+    this.queue.add(attempt);
+    this.onChange();
+  }
+
+  requeue(attempt: Attempt): void {
+    const earlier = this.requeues.get(attempt) ?? 0;
+    this.requeues.set(attempt, earlier + 1);
+    this.retry(attempt, COMPANY_AFTER_REQUEUES[earlier + lossesOf(attempt)]);
   }
 
   release(attempt: Attempt): void {
-    this.queue.delete(attempt);
-    this.soloQueue.delete(attempt);
-    this.soloDials.get(attempt)?.();
-    this.schedule();
+    if (!this.queue.delete(attempt)) this.retries.delete(attempt);
+    this.onChange();
   }
 
   renew(): void {
-    for (const connection of this.shared) if (connection.idle) connection.retire();
+    this.shared.retireIdle();
   }
 
   close(): void {
@@ -65,81 +87,118 @@ export class ConnectionPool implements Transport, Holder {
     this.dispatch();
   }
 
-  private readonly schedule = (): void => {
-    if (this.scheduled || (this.queue.size + this.soloQueue.size === 0 && !this.closed)) return;
+  adopt(socket: Socket): Connection {
+    this.watch.hurry();
+    return this.protocol(this, socket);
+  }
+
+  onChange(): void {
+    if (this.scheduled || (this.waiting === 0 && !this.closed)) return;
     this.scheduled = true;
     setImmediate(() => {
       this.scheduled = false;
       this.upstream.clock.tick();
       this.dispatch();
     });
-  };
-
-  private dispatch(): void {
-    const waiting = this.queue.values();
-    for (const connection of this.shared) {
-      while (connection.hasRoom && this.queue.size > 0) {
-        const attempt = waiting.next().value!;
-        this.queue.delete(attempt);
-        connection.send(attempt);
-      }
-      if (this.closed && connection.usable) connection.retire();
-    }
-    const most = Math.min(MAX_DIALS, MAX_CONNECTIONS - this.shared.size, Math.ceil(this.queue.size / this.capacity));
-    while (this.dials.size < most) this.dialShared();
-    if (this.closed && this.queue.size === 0) for (const giveUp of this.dials) giveUp();
-
-    for (const attempt of this.soloQueue) {
-      if (this.soloCount >= MAX_CONNECTIONS) break;
-      this.soloQueue.delete(attempt);
-      this.dialSolo(attempt);
-    }
   }
 
-  private dialShared(): void {
-    const giveUp = this.dialer.dial(undefined, (result) => {
-      this.dials.delete(giveUp);
-      this.upstream.clock.tick();
-      if (!(result instanceof Socket)) return this.onDialFailed(result);
-      const connection = this.speak(result);
-      this.capacity = connection.capacity;
-      this.shared.add(connection);
-      connection.onChange = () => {
-        if (connection.closed) this.shared.delete(connection);
-        this.schedule();
-      };
-      this.dispatch();
-    });
-    this.dials.add(giveUp);
+  onClosed(connection: Connection): boolean {
+    this.onChange();
+    return this.shared.remove(connection);
   }
 
-  /** If the upstream is only at its limit on connections, the line moves on through those that are open. */
-  private onDialFailed(failure: TransportFailure): void {
-    if ([...this.shared].some((connection) => connection.usable)) return;
-    const attempts = [...this.queue];
+  onUnreachable(failure: TransportFailure): void {
+    const attempts = [...this.retries.keys(), ...this.queue];
+    this.retries.clear();
     this.queue.clear();
+    const requeued = attempts.filter((attempt) => this.requeues.has(attempt));
+    this.upstream.fail(requeued, { ...failure, unsent: false });
     this.upstream.fail(attempts, failure);
   }
 
-  private dialSolo(attempt: Attempt): void {
-    const preamble = this.upstream.config.proxyProtocol ? proxyHeader(attempt.requestor.parties, false) : undefined;
-    const onEnd = (): void => {
-      this.soloCount--;
-      this.schedule();
-    };
-    this.soloCount++;
-    const giveUp = this.dialer.dial(preamble, (result) => {
-      this.soloDials.delete(attempt);
-      if (!(result instanceof Socket)) {
-        onEnd();
-        if (attempt.waiting) this.upstream.clock.tick();
-        return this.upstream.fail([attempt], result);
-      }
-      this.upstream.clock.tick();
-      const connection = this.speak(result.once('close', onEnd));
+  private retry(attempt: Attempt, company: number | undefined): void {
+    if (company === undefined) return this.solo.send(attempt);
+    attempt.moveTo(this);
+    this.retries.set(attempt, company);
+    this.onChange();
+  }
+
+  private check(): 'busy' | 'idle' | 'done' {
+    const { shared } = this;
+    shared.check();
+    if (shared.canGrow) for (const connection of shared.all) connection.requeueHeldUp?.();
+    this.onChange();
+    if (this.waiting > 0 || shared.some(({ owedSince }) => owedSince !== Infinity)) return 'busy';
+    return shared.all.size > 0 ? 'idle' : 'done';
+  }
+
+  private dispatch(): void {
+    const { shared } = this;
+    if (this.waiting > 0) {
+      this.watch.hurry();
+      const wantsAccepted = shared.isServerFull && shared.some(({ usable, isAccepted }) => usable && isAccepted);
+      const open = [...shared.all].filter(({ spare, isAccepted }) => spare > 0 && (isAccepted || !wantsAccepted));
+      this.place(open);
+      if (this.waiting > 0 && shared.canGrow) this.grow(open);
+      else if (this.waiting > 0) this.overload(open);
+    }
+    if (!this.closed) return;
+    for (const connection of shared.all) if (connection.usable) connection.retire();
+    if (this.waiting === 0) shared.stopDialing();
+  }
+
+  /** Sends what need not wait. The oldest connections come first, so that the others fall idle. */
+  private place(open: readonly Connection[]): void {
+    for (const [attempt, company] of this.retries) {
+      const connection = open.find(({ room, load }) => room > 0 && load < company);
+      if (!connection) break;
+      this.retries.delete(attempt);
+      connection.send(attempt, company);
+    }
+    // At a slow server an idle connection is the best. At a quick one, one write for many queries is.
+    if (this.pace.depth < MAX_PIPELINED)
+      for (const each of open) if (each.inOrder && each.load === 0) this.fill(each, 1);
+    for (const connection of open) this.fill(connection, connection.room);
+  }
+
+  private fill(connection: Connection, room: number): void {
+    let left = Math.min(room, connection.spare);
+    for (const attempt of this.queue) {
+      if (left-- <= 0) return;
+      this.queue.delete(attempt);
       connection.send(attempt);
-      connection.retire();
-    });
-    this.soloDials.set(attempt, giveUp);
+    }
+  }
+
+  private grow(open: readonly Connection[]): void {
+    const { shared, pace } = this;
+    const { now } = this.upstream.clock;
+    if (shared.all.size >= CONNECTIONS_UNTIL_TRIAL && pace.hasAnswered && now - this.trialAt > TRIAL_GAP_MS) {
+      const busy = open.find(({ load, spare }) => load === 1 && spare > 0);
+      this.trialAt = now;
+      if (busy) this.fill(busy, 1);
+    }
+    for (const connection of shared.all) {
+      if (connection.isAccepted || (connection.inOrder && pace.isKnown)) this.depth = connection.depth;
+    }
+    const needed = this.queue.size / this.depth + this.retries.size / Math.min(this.depth, RETRIES_PER_DIAL);
+    // A short line is gone before a handshake ends, so connections are added faster the longer it has waited.
+    const oldest = this.retries.keys().next().value ?? this.queue.values().next().value;
+    const waited = now - (oldest?.sentAt ?? now);
+    shared.grow(Math.min(Math.ceil(needed), 2 ** Math.floor(waited / MAX_WAIT_MS), MAX_DIALS));
+  }
+
+  /** With no connection to add, attempts go where the line is shortest: the server may well work on them together. */
+  private overload(open: readonly Connection[]): void {
+    this.shared.reportShortage();
+    for (const line of [this.retries, this.queue]) {
+      for (const attempt of line.keys()) {
+        let best: Connection | undefined;
+        for (const each of open) if (each.load < (best?.load ?? Infinity) && each.spare > 0) best = each;
+        if (!best) return;
+        line.delete(attempt);
+        best.send(attempt);
+      }
+    }
   }
 }

@@ -3,48 +3,83 @@ import { codeOf } from '../errors.js';
 import type { Attempt, Holder } from './attempt.js';
 import { causeOf } from './dialer.js';
 import type { TransportFailure } from './failure.js';
+import { MAX_WAIT_MS, type Pace } from './pace.js';
 import type { TransportHost } from './transport.js';
 
-const WATCH_MS = 250;
-/** A connection that owes replies and says nothing for this long gets no more queries. */
+/** A connection that owes replies and says nothing for this long, and two round trips, gets no more queries. */
 const SILENCE_MS = 1500;
-const IDLE_MS = 10_000;
-const RETIRED = new Error('the connection is no longer needed');
+/** In TLS 1.3 a server turns down our certificate only after our side of the handshake is done. */
+const CERTIFICATE_ALERT = /ALERT_.*(CERTIFICATE|UNKNOWN_CA)/;
+
+/** Whoever has opened a connection. */
+export interface ConnectionOwner {
+  readonly upstream: TransportHost;
+  readonly pace: Pace;
+  /** The connection has more room, or takes no more. */
+  onChange(): void;
+  /** Comes before its attempts fail. Returns true if the loss shows only that the server has connections enough. */
+  onClosed(connection: Connection): boolean;
+  /** Finds another connection for an attempt that the server has not begun on. */
+  requeue?(attempt: Attempt): void;
+}
+
+/** Starts the upstream's protocol on a connected socket. */
+export type Protocol = (owner: ConnectionOwner, socket: Socket) => Connection;
 
 /** An open connection to an upstream, whatever is spoken on it. */
 export abstract class Connection implements Holder {
-  /** How many attempts it carries at once. */
+  /** How many attempts it can carry at once. */
   abstract readonly capacity: number;
-  /** Called when it has more room, and when it has closed. */
-  onChange: () => void = () => undefined;
-  closed = false;
+  /** Whether a query may have to wait for those before it. */
+  abstract readonly inOrder: boolean;
+  readonly openedAt: number;
+  /** When it last took or released an attempt. */
+  usedAt: number;
+  heardAt: number;
+  /** Since when it has owed a reply and sent nothing. */
+  owedSince = Infinity;
+  hasServed = false;
+  /** A neighbour has died, so it gets no queries until it is heard from. */
+  doubted = false;
+  protected readonly upstream: TransportHost;
   protected readonly attempts = new Set<Attempt>();
   protected retired = false;
-  private hasServed = false;
-  private owedSince = Infinity;
-  private activeAt: number;
-  private error: Error | undefined = undefined;
-  private readonly watch = setInterval(() => this.check(), WATCH_MS);
+  protected transmitted = 0;
+  protected error: Error | undefined = undefined;
+  /** A lower capacity, which holds while `limitedFor` is aboard. */
+  private limit = Infinity;
+  private limitedFor: Attempt | undefined = undefined;
+  private delayNoted = false;
+  private wasSilent = false;
 
   constructor(
-    protected readonly upstream: TransportHost,
+    protected readonly owner: ConnectionOwner,
     protected readonly socket: Socket,
   ) {
-    this.activeAt = upstream.clock.now;
+    this.upstream = owner.upstream;
+    this.openedAt = this.usedAt = this.heardAt = this.upstream.clock.now;
     // Node reports a TLS alert that follows the handshake, but leaves the socket open.
     socket.on('error', (error) => socket.destroy((this.error ??= error)));
     socket.once('close', () => this.onClosed());
   }
 
   protected abstract transmit(attempt: Attempt): void;
-  protected abstract forget(attempt: Attempt): void;
+  protected forget?(attempt: Attempt): void;
+  /** Hands the attempts that have waited long behind a slow one to `requeue`. */
+  requeueHeldUp?(): void;
 
-  get hasRoom(): boolean {
-    return this.usable && this.attempts.size < this.capacity && !this.socket.writableNeedDrain;
+  /** The queries that the server has yet to answer. */
+  get load(): number {
+    return this.attempts.size;
   }
 
-  get idle(): boolean {
-    return this.attempts.size === 0;
+  get hasAttempts(): boolean {
+    return this.attempts.size > 0;
+  }
+
+  /** Whether the server has shown that it serves this connection, and has not just left it in its kernel's backlog. */
+  get isAccepted(): boolean {
+    return this.hasServed;
   }
 
   get usable(): boolean {
@@ -52,67 +87,113 @@ export abstract class Connection implements Holder {
     return !this.retired && !this.socket.destroyed;
   }
 
-  /** Whether losing it says more about this connection than about the upstream. */
-  protected get lossIsRoutine(): boolean {
-    return this.hasServed;
+  /** How many more attempts fit, however long they would wait. */
+  get spare(): number {
+    if (!this.usable || this.doubted || this.socket.writableNeedDrain) return 0;
+    return Math.min(this.capacity, this.limit) - this.load;
   }
 
-  send(attempt: Attempt): void {
-    this.activeAt = this.upstream.clock.now;
-    this.owedSince = Math.min(this.owedSince, this.activeAt);
+  /** How many more attempts it can take without making them wait long. */
+  get room(): number {
+    if (!this.inOrder || this.load === 0) return Math.min(this.spare, this.depth);
+    return this.isDelayed ? 0 : Math.min(this.spare, this.depth - this.load);
+  }
+
+  /** How many attempts it should carry at once. */
+  get depth(): number {
+    return this.inOrder ? Math.min(this.capacity, this.owner.pace.depth) : this.capacity;
+  }
+
+  /** Whether losing it says more about this connection, or about another query on it, than about the upstream. */
+  protected get lossIsRoutine(): boolean {
+    return this.hasServed || this.transmitted > 1;
+  }
+
+  private get isDelayed(): boolean {
+    return this.upstream.clock.now - this.owedSince > this.owner.pace.roundTrip + MAX_WAIT_MS;
+  }
+
+  /** `limit` is the most attempts that may share the connection with this one, itself included. */
+  send(attempt: Attempt, limit = Infinity): void {
+    this.usedAt = this.upstream.clock.now;
+    this.owedSince = Math.min(this.owedSince, this.usedAt);
+    if (limit !== Infinity && limit <= this.limit) {
+      this.limit = limit;
+      this.limitedFor = attempt;
+    }
     attempt.moveTo(this);
     this.attempts.add(attempt);
+    this.transmitted++;
     this.transmit(attempt);
   }
 
   release(attempt: Attempt): void {
+    this.usedAt = this.upstream.clock.now;
     this.attempts.delete(attempt);
-    this.forget(attempt);
+    if (attempt === this.limitedFor) {
+      this.limit = Infinity;
+      this.limitedFor = undefined;
+    }
+    this.forget?.(attempt);
     if (this.retired) this.retire();
-    else this.onChange();
+    else this.owner.onChange();
   }
 
   /** Takes no more attempts, and closes after the last. */
   retire(): void {
     this.retired = true;
-    // undici throws, where nothing can catch it, if an HTTP/2 socket is destroyed without an error.
-    if (this.attempts.size === 0) this.socket.destroy(RETIRED);
-    this.onChange();
+    if (this.attempts.size === 0) this.destroy();
+    this.owner.onChange();
+  }
+
+  /** For the owner's timer. Returns true if the connection has just been given up as silent. */
+  check(): boolean {
+    const { pace } = this.owner;
+    const silence = this.upstream.clock.now - this.owedSince;
+    if (this.isDelayed && !this.delayNoted) {
+      this.delayNoted = true;
+      pace.noteDelay(silence);
+    }
+    if (this.wasSilent || silence < SILENCE_MS + 2 * pace.roundTrip) return false;
+    // A firewall may have forgotten it. Or a name is slow, so its attempts stay valid.
+    this.wasSilent = true;
+    this.retire();
+    const cause = `a connection has been silent for ${SILENCE_MS} ms, so further queries use a new one`;
+    if (this.hasServed) this.upstream.fail([...this.attempts], { kind: 'stalled', cause, retryAtOnce: true });
+    else this.upstream.logFailure(cause);
+    return true;
+  }
+
+  protected destroy(): void {
+    this.socket.destroy();
   }
 
   /** Call it after passing on what arrived. */
   protected heard(): void {
     this.hasServed = true;
-    this.activeAt = this.upstream.clock.now;
-    this.owedSince = this.attempts.size > 0 ? this.activeAt : Infinity;
+    this.doubted = this.delayNoted = false;
+    this.heardAt = this.upstream.clock.now;
+    this.owedSince = this.load > 0 ? this.heardAt : Infinity;
+    this.owner.onChange();
   }
 
   protected closure(): TransportFailure {
     const { error } = this;
-    // In TLS 1.3 a server turns down our certificate only after our side of the handshake is done.
-    if (error && codeOf(error)?.startsWith('ERR_SSL')) return { kind: 'tls', cause: `TLS failed: ${causeOf(error)}` };
-    const cause = `it closed the connection with queries in flight${error ? `: ${causeOf(error)}` : ''}`;
-    return { kind: 'closed', cause, retryAtOnce: this.lossIsRoutine };
+    const code = codeOf(error);
+    const detail = error ? `: ${causeOf(error)}` : '';
+    if (code?.startsWith('ERR_SSL')) {
+      const unsent = !this.hasServed && CERTIFICATE_ALERT.test(code);
+      return { kind: 'tls', cause: `TLS failed${detail}`, code, unsent };
+    }
+    const cause = `it closed the connection with queries in flight${detail}`;
+    return { kind: 'closed', cause, code, retryAtOnce: this.lossIsRoutine };
   }
 
-  private onClosed(): void {
-    clearInterval(this.watch);
-    this.retired = this.closed = true;
+  protected onClosed(): void {
+    this.retired = true;
     this.upstream.clock.tick();
-    this.upstream.fail([...this.attempts], this.closure());
-    this.onChange();
-  }
-
-  private check(): void {
-    const { clock } = this.upstream;
-    clock.tick();
-    if (this.retired) return;
-    if (this.attempts.size === 0 && clock.now - this.activeAt > IDLE_MS) return this.retire();
-    if (clock.now - this.owedSince < SILENCE_MS) return;
-    // A firewall may have forgotten it. Or a name is slow, so its attempts stay valid.
-    this.retire();
-    const cause = `a connection has been silent for ${SILENCE_MS} ms, so further queries use a new one`;
-    if (this.hasServed) this.upstream.fail([...this.attempts], { kind: 'stalled', cause, retryAtOnce: true });
-    else this.upstream.logFailure(cause);
+    const failure = this.closure();
+    const wasSurplus = this.owner.onClosed(this) && failure.kind === 'closed';
+    this.upstream.fail([...this.attempts], wasSurplus ? { ...failure, retryAtOnce: true } : failure);
   }
 }

@@ -10,22 +10,30 @@ import type { UpstreamConfig } from '../config/config.js';
 import { codeOf } from '../errors.js';
 import { descriptors } from '../net/descriptors.js';
 import type { Endpoint } from '../net/endpoint.js';
+import { socketHost } from '../net/interfaces.js';
 import { isEncrypted } from '../net/service-url.js';
+import { scopeOfSocketError } from '../net/socket-error.js';
 import type { TransportFailure } from './failure.js';
 
-const DIAL_MS = 3000;
+/** Connecting gets this share of a query's time, so that its failure is known before the query's. */
+const DIAL_SHARE = 0.75;
+/** A connection that comes too late for one query still serves the next. */
+const MIN_DIAL_MS = 1000;
 
-/** OpenSSL's own message is a line of codes; `reason` is the part for people. */
+/** The error's text and code. OpenSSL's own message is a line of numbers; `reason` is the part for people. */
 export function causeOf(error: Error): string {
   const text =
     'library' in error && 'reason' in error && typeof error.reason === 'string' ? error.reason : error.message;
-  return text.trim().slice(0, 300);
+  const cause = text.trim().slice(0, 300);
+  const code = codeOf(error);
+  return code === undefined || cause.includes(code) ? cause : `${cause} (${code})`;
 }
 
 /** Opens connections to one address of an upstream. Certificates are always verified, and sessions are resumed. */
 export class Dialer {
   private readonly context: SecureContext | undefined;
   private session: Buffer | undefined = undefined;
+  private sockets = 0;
 
   constructor(
     private readonly config: UpstreamConfig,
@@ -41,16 +49,36 @@ export class Dialer {
     return (this.config.serverName ?? this.config.url.host).replace(/\.$|%.*/, '');
   }
 
-  /** Calls `done` once, and later. `preamble` is sent first, in clear text. Returns a function that gives up. */
-  dial(preamble: Uint8Array | undefined, done: (result: Socket | TransportFailure) => void): () => void {
-    if (descriptors.exhausted) {
+  get hasDescriptor(): boolean {
+    return this.sockets < descriptors.shareOf(this.sockets);
+  }
+
+  /**
+   * Calls `done` once, and later. `preamble` is sent first, in clear text. `timeout` is that of a query.
+   * Returns a function that gives up.
+   */
+  dial(
+    preamble: Uint8Array | undefined,
+    timeout: number,
+    done: (result: Socket | TransportFailure) => void,
+  ): () => void {
+    if (!this.hasDescriptor) {
       setImmediate(done, { kind: 'no_socket', cause: `cannot connect: ${descriptors.shortage}`, unsent: true });
       return () => undefined;
     }
     let stage: 'connect' | 'tls' = 'connect';
-    let socket = connectTcp({ host: this.address.host, port: this.address.port, noDelay: true });
+    let socket = connectTcp({
+      host: socketHost(this.address),
+      port: this.address.port,
+      localAddress: this.config.source,
+      noDelay: true,
+    });
     descriptors.used++;
-    socket.once('close', () => descriptors.used--);
+    this.sockets++;
+    socket.once('close', () => {
+      descriptors.used--;
+      this.sockets--;
+    });
     let settled = false;
     const settle = (result: Socket | TransportFailure): void => {
       if (settled) return;
@@ -62,15 +90,15 @@ export class Dialer {
     const fail = (cause: string, code: string | undefined): void => {
       this.session = undefined;
       settle({
-        kind: stage,
+        kind: scopeOfSocketError(code ?? '') === 'resources' ? 'no_socket' : stage,
         cause: `${stage === 'tls' ? 'TLS handshake failed' : 'cannot connect'}: ${cause}`,
         code,
         unsent: true,
       });
     };
-    const onError = (error: Error): void =>
-      settled ? undefined : fail(`${causeOf(error)} (${codeOf(error) ?? error.name})`, codeOf(error));
-    const timer = setTimeout(() => fail(`no answer in ${DIAL_MS} ms`, 'ETIMEDOUT'), DIAL_MS);
+    const onError = (error: Error): void => (settled ? undefined : fail(causeOf(error), codeOf(error)));
+    const limit = Math.max(Math.round(DIAL_SHARE * timeout), MIN_DIAL_MS);
+    const timer = setTimeout(() => fail(`no answer in ${limit} ms`, 'ETIMEDOUT'), limit);
 
     const proceed = (): void => {
       if (settled) return;

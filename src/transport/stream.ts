@@ -1,25 +1,50 @@
 import type { Socket } from 'node:net';
 import { FrameReader, FrameWriter } from '../net/framing.js';
 import { readU16, writeU16 } from '../wire/bytes.js';
-import { ID_AT } from '../wire/header.js';
+import { ID_AT, Opcode } from '../wire/header.js';
 import type { Attempt } from './attempt.js';
-import { ChainedTable } from './chained-table.js';
-import { Connection } from './connection.js';
+import { ChainedTable, type Chained } from './chained-table.js';
+import { Connection, type ConnectionOwner } from './connection.js';
+import { MAX_PIPELINED } from './pace.js';
 import { unusedId } from './random.js';
-import type { TransportHost } from './transport.js';
+
+/** A query that the server has yet to answer. It holds up those behind it even when its attempt is over. */
+class SentQuery implements Chained<SentQuery> {
+  nextInBucket: SentQuery | undefined = undefined;
+  /** Its attempt has gone to another connection too. The first reply wins. */
+  requeued = false;
+
+  constructor(
+    readonly key: number,
+    readonly attempt: Attempt,
+    /** Its place among all queries of the connection. */
+    readonly serial: number,
+    readonly sentAt: number,
+  ) {}
+}
 
 /** DNS over one TCP or TLS connection, pipelined (RFC 7766 §6.2.1.1, RFC 7858 §3.3). */
 export class StreamConnection extends Connection {
-  readonly capacity = 128;
-  private readonly byId = new ChainedTable<Attempt>(this.capacity);
+  readonly capacity = MAX_PIPELINED;
+  private readonly unanswered = new ChainedTable<SentQuery>(MAX_PIPELINED);
   private readonly reader = new FrameReader();
   private readonly writer: FrameWriter;
+  /** The highest serial that has been answered. */
+  private answered = 0;
 
-  constructor(upstream: TransportHost, socket: Socket) {
-    super(upstream, socket);
-    this.writer = new FrameWriter(socket, () => this.onChange());
+  constructor(owner: ConnectionOwner, socket: Socket) {
+    super(owner, socket);
+    this.writer = new FrameWriter(socket, () => owner.onChange());
     socket.on('data', (chunk: Buffer) => this.onData(chunk));
     socket.once('end', () => this.retire());
+  }
+
+  get inOrder(): boolean {
+    return !this.owner.pace.answersOutOfOrder(this.upstream.clock.now);
+  }
+
+  override get load(): number {
+    return this.unanswered.size;
   }
 
   /** What was read already is still delivered: one chunk at most. */
@@ -28,24 +53,66 @@ export class StreamConnection extends Connection {
     else this.socket.resume();
   }
 
-  protected transmit(attempt: Attempt): void {
-    const { query } = attempt;
-    attempt.id = query.signed ? query.id : unusedId(this.byId);
-    this.byId.add(attempt);
-    writeU16(query.bytes, ID_AT, attempt.id);
-    this.writer.write(query.bytes);
+  override check(): boolean {
+    // A query that was overtaken holds up nothing, and the server may have dropped it.
+    if (this.unanswered.size > this.attempts.size) {
+      for (const sent of this.unanswered.values()) {
+        if (sent.serial < this.answered && sent.attempt.holder === undefined) this.unanswered.remove(sent);
+      }
+      if (this.load === 0) this.owedSince = Infinity;
+    }
+    return super.check();
   }
 
-  protected forget(attempt: Attempt): void {
-    this.byId.remove(attempt);
+  override requeueHeldUp(): void {
+    if (!this.inOrder || this.load < 2) return;
+    const sentBefore = this.upstream.clock.now - this.owner.pace.patience;
+    const heldUp = this.unanswered
+      .values()
+      .filter(({ serial, sentAt, requeued }) => serial > this.answered + 1 && sentAt < sentBefore && !requeued);
+    for (const sent of heldUp.sort((a, b) => a.serial - b.serial)) {
+      const { attempt } = sent;
+      // The server will still come to this copy, and an UPDATE must not be applied twice.
+      if (!attempt.waiting || attempt.query.opcode === Opcode.UPDATE) continue;
+      sent.requeued = true;
+      this.release(attempt);
+      this.owner.requeue?.(attempt);
+    }
+  }
+
+  protected transmit(attempt: Attempt): void {
+    const { query } = attempt;
+    attempt.id = query.signed ? query.id : unusedId(this.unanswered);
+    this.unanswered.add(new SentQuery(attempt.id, attempt, this.transmitted, this.usedAt));
+    writeU16(query.bytes, ID_AT, attempt.id);
+    this.writer.write(query.bytes);
   }
 
   private onData(chunk: Buffer): void {
     this.upstream.clock.tick();
     this.reader.push(chunk);
     for (let reply = this.reader.next(); reply && !this.socket.destroyed; reply = this.reader.next()) {
-      this.upstream.receive(reply.length < 2 ? undefined : this.byId.get(readU16(reply, ID_AT)), reply, false);
+      const sent = reply.length < 2 ? undefined : this.unanswered.get(readU16(reply, ID_AT));
+      if (sent === undefined) this.upstream.receive(undefined, reply, false);
+      else this.onReply(sent, reply);
       this.heard();
     }
+  }
+
+  private onReply(sent: SentQuery, reply: Uint8Array): void {
+    const { attempt, serial, sentAt } = sent;
+    if (attempt.holder !== undefined) this.upstream.receive(attempt, reply, false);
+    else if (!sent.requeued) this.upstream.receive(undefined, reply, false);
+    // A transfer goes on, and so does an attempt that this message did not answer.
+    if (attempt.holder === this && !sent.requeued) return;
+
+    const { pace } = this.owner;
+    const { now } = this.upstream.clock;
+    this.unanswered.remove(sent);
+    // Overtaking alone proves nothing: a server that works in order may have dropped the earlier query.
+    if (serial < this.answered) pace.noteOutOfOrder(now);
+    else this.answered = serial;
+    const wasFirst = sentAt >= this.heardAt && sentAt <= this.owedSince;
+    pace.noteReply(now - sentAt, wasFirst ? undefined : now - this.heardAt);
   }
 }

@@ -73,20 +73,20 @@ test('retries when a body never ends, though the connection is not silent', asyn
   await Promise.all(VERSIONS.map(check));
 });
 
-test.each([1, 7])('loses nothing to an HTTP/2 server that sends GOAWAY after %i responses', async (most) => {
+test.each([1, 7])('lets accepted requests finish, and moves the rest, at a GOAWAY after %i', async (most) => {
   const upstream = await startUpstream(
-    (asked, { port, http, send }) => {
-      const { session } = http!.response.stream;
-      const served = upstream.seen.filter((seen) => seen.port === port).length;
-      if (served <= most) send(answer(asked));
-      if (served === most) http!.response.once('close', () => session!.close());
+    (asked, { http }) => {
+      const { session, id } = http!.response.stream;
+      const last = 2 * most - 1; // A client's streams have odd numbers.
+      if (id === last) session!.goaway(constants.NGHTTP2_NO_ERROR, last);
+      if (id! <= last) return answerAfter(20)(asked);
     },
     { kind: 'https' },
   );
   const proxy = await launch(upstream, { timeout: '20s' });
   expect(await burst(proxy, 30)).toEqual({ [RCODE.NOERROR]: 30 });
   expect(await inTurn(proxy, 4)).toEqual({ [RCODE.NOERROR]: 4 });
-  expect(logOf(proxy)).toMatch(/GOAWAY/);
+  expect(await proxy.metric('upstream_errors_total', { reason: 'closed' })).toBe(0);
 });
 
 test.each([
@@ -135,7 +135,7 @@ test.each([
   expect(await inTurn(proxy, 5)).toEqual({ [RCODE.NOERROR]: 5 });
 });
 
-// undici has thrown from its own event handlers, which would end the process. Vitest fails the run if that happens.
+// An exception in an HTTP client's event handlers would end the process. Vitest fails the run if that happens.
 test('answers every query, whatever an HTTP/2 server does to its connections', async () => {
   const upstream = await startUpstream(answer, { kind: 'https' });
   const mishaps: Handler[] = [
