@@ -23,7 +23,7 @@ function refusal(reason: Rejection, rcode: number, infoCode: number, explanation
   return { reason, rcode, explanation, rule, errors: extendedError(infoCode, explanation) };
 }
 
-const { FORMERR, REFUSED, BADVERS } = Rcode;
+const { FORMERR, NOTIMP, REFUSED, BADVERS } = Rcode;
 const { OTHER, NOT_SUPPORTED, PROHIBITED } = InfoCode;
 
 const BY_FAULT: Record<FaultKind, Refusal> = {
@@ -35,6 +35,7 @@ const BY_FAULT: Record<FaultKind, Refusal> = {
 };
 const TWO_OPTS = refusal('multiple_opt', FORMERR, OTHER, 'more than one OPT', 'RFC 6891 §6.1.1');
 const TWO_QUESTIONS = refusal('multiple_questions', FORMERR, OTHER, 'more than one question', 'RFC 9619 §4');
+const STATEFUL = refusal('dso', NOTIMP, NOT_SUPPORTED, 'stateful operation', 'RFC 8490 §9.4');
 
 const NOT_ALLOWED = refusal('access', REFUSED, PROHIBITED, '', 'access.allow');
 const NO_ZONE_OPERATIONS = refusal('zone_operation', REFUSED, PROHIBITED, '', 'access.zoneOperations');
@@ -71,6 +72,8 @@ export function checkAccess(query: Message, client: Endpoint, access: Access): R
 export function checkForm(query: Message): Refusal | undefined {
   if (query.fault !== undefined) return BY_FAULT[query.fault.kind];
   if (query.optCount > 1) return TWO_OPTS;
+  // Its state belongs to one connection, and ours to the upstream are shared.
+  if (query.opcode === Opcode.DSO) return STATEFUL;
   return query.questionCount > 1 && query.opcode === Opcode.QUERY ? TWO_QUESTIONS : undefined;
 }
 

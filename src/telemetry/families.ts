@@ -16,6 +16,7 @@ export const REJECTIONS = [
   'bad_opt',
   'bad_version',
   'no_question',
+  'dso',
   'access',
   'zone_operation',
   'rate_limit',

@@ -25,7 +25,7 @@ export const AD = 0x0020;
 export const CD = 0x0010;
 export const RCODE_BITS = 0x000f;
 
-export const Opcode = { QUERY: 0, NOTIFY: 4, UPDATE: 5 } as const;
+export const Opcode = { QUERY: 0, NOTIFY: 4, UPDATE: 5, DSO: 6 } as const;
 
 export const Rcode = {
   NOERROR: 0,
