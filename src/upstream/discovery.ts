@@ -3,7 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Config, UpstreamConfig } from '../config/config.js';
 import { ownListener } from '../config/own-address.js';
 import { codeOf, messageOf } from '../errors.js';
-import { Endpoint, hostAndPort } from '../net/endpoint.js';
+import { Endpoint, hostAndPort, ipFamily } from '../net/endpoint.js';
+import { hasRouteTo } from '../net/route.js';
 import type { Counter } from '../telemetry/series.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { Source } from './pool.js';
@@ -13,6 +14,11 @@ const MAX_ADDRESSES = 64;
 /** How long a start or a reload waits for the first lookup. */
 const FIRST_LOOKUP_MS = 5000;
 const RETRY_MS = 1000;
+
+async function hasRouteToAny(hosts: readonly string[], port: number): Promise<boolean> {
+  for (const host of hosts.slice(0, MAX_ADDRESSES)) if (await hasRouteTo(Endpoint.parse(host, port))) return true;
+  return false;
+}
 
 export interface DiscoveryHost {
   readonly telemetry: Telemetry;
@@ -77,7 +83,22 @@ export class Discovery implements Source {
     const others = [...new Set(found)].filter((host) => !ownListener({ ...url, host }, listen));
     if (others.length === 0)
       throw new Error(found.length > 0 ? 'it names only this proxy, which would loop' : 'it has no address');
-    return others.sort().slice(0, MAX_ADDRESSES);
+    return (await this.inUsableFamilies(others.sort())).slice(0, MAX_ADDRESSES);
+  }
+
+  /** An address of a family that this host lacks would be down for ever, though nothing is wrong. */
+  private async inUsableFamilies(hosts: string[]): Promise<string[]> {
+    const { url, source } = this.upstream;
+    const families = [4, 6].map((family) => hosts.filter((host) => ipFamily(host) === family));
+    if (source !== undefined) {
+      const matching = hosts.filter((host) => ipFamily(host) === ipFamily(source));
+      if (matching.length === 0) throw new Error(`it has no address of the same family as the source ${source}`);
+      return matching;
+    }
+    if (families.some(({ length }) => length === 0)) return hosts;
+    const routed = await Promise.all(families.map((family) => hasRouteToAny(family, url.port)));
+    // Without any route the network is down, which is worth an alert.
+    return routed[0] === routed[1] ? hosts : families[routed.indexOf(true)]!;
   }
 
   private async askBootstrap(): Promise<string[]> {
