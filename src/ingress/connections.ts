@@ -2,12 +2,15 @@
 import type { Socket } from 'node:net';
 import { descriptors } from '../net/descriptors.js';
 import type { Endpoint } from '../net/endpoint.js';
+import { sendQueuesOf } from '../net/send-queues.js';
 import type { Closure } from '../telemetry/families.js';
 import type { Ingress } from './origin.js';
 
 const SWEEP_MS = 100;
 /** How long a connection that was found idle has for its farewell: GOAWAY, close_notify or FIN. */
 const PARTING_MS = 500;
+/** How often, within `limits.slowRead`, the kernel is asked about clients that seem not to read. */
+const LOOKS_PER_SLOW_READ = 8;
 const NEVER = Infinity;
 
 /** One client connection, whatever is spoken on it. */
@@ -22,10 +25,12 @@ export class Connection {
   private established = false;
   private stalledAt = NEVER;
   private partingAt = NEVER;
+  /** What the kernel held for the client at the last look. */
+  private sendQueue: number | undefined = undefined;
 
   constructor(
     private readonly table: ConnectionTable,
-    private socket: Socket,
+    public socket: Socket,
   ) {
     this.activeAt = table.now;
   }
@@ -55,9 +60,24 @@ export class Connection {
 
   /** Says whether replies are waiting for the client to read them, and whether it has just read some. */
   noteOutput(waiting: boolean, progressed: boolean): void {
-    if (progressed) this.activeAt = this.table.now;
+    if (progressed) {
+      this.activeAt = this.table.now;
+      this.sendQueue = undefined;
+    }
     if (!waiting) this.stalledAt = NEVER;
     else if (progressed || this.stalledAt === NEVER) this.stalledAt = this.table.now;
+  }
+
+  /** Whether it is the socket, and not HTTP/2's flow control, that has taken nothing since `time`. */
+  isBlockedSince(time: number): boolean {
+    return this.stalledAt <= time && this.socket.writableLength > 0;
+  }
+
+  /** The first look counts as progress too, since the client may have read until then. */
+  noteSendQueue(bytes: number | undefined): void {
+    if (bytes === undefined || bytes === this.sendQueue || this.stalledAt === NEVER) return;
+    this.sendQueue = bytes;
+    this.stalledAt = this.table.now;
   }
 
   /** Says how many bytes the connection now buffers. */
@@ -65,9 +85,9 @@ export class Connection {
     this.table.account(this, bytes);
   }
 
-  /** Ends the connection if it is past a time limit. */
-  check(now: number, limits: Ingress['limits']): void {
-    const reason = this.overdue(now, limits);
+  /** Ends the connection if it is past a time limit. `lookedAt` is when the kernel was last asked about readers. */
+  check(now: number, lookedAt: number, limits: Ingress['limits']): void {
+    const reason = this.overdue(now, lookedAt, limits);
     if (reason === 'idle' && this.partingAt === NEVER) {
       this.partingAt = now;
       this.table.count(reason);
@@ -77,9 +97,9 @@ export class Connection {
     } else if (reason) this.close(reason);
   }
 
-  private overdue(now: number, limits: Ingress['limits']): Closure | undefined {
+  private overdue(now: number, lookedAt: number, limits: Ingress['limits']): Closure | undefined {
     if (!this.established) return now - this.activeAt > limits.handshake ? 'handshake' : undefined;
-    if (this.stalledAt !== NEVER) return now - this.stalledAt > limits.slowRead ? 'slow_read' : undefined;
+    if (this.stalledAt !== NEVER) return lookedAt - this.stalledAt > limits.slowRead ? 'slow_read' : undefined;
     return this.pending === 0 && now - this.activeAt > limits.idle ? 'idle' : undefined;
   }
 
@@ -95,6 +115,8 @@ export class ConnectionTable {
   private readonly idle = new Set<Connection>();
   private readonly byClient = new Map<string, Set<Connection>>();
   private held = 0;
+  private lookedAt = -Infinity;
+  private looking = false;
   private sweeper: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly ingress: Ingress) {
@@ -188,6 +210,23 @@ export class ConnectionTable {
 
   private sweep(): void {
     this.ingress.telemetry.clock.tick();
-    for (const connection of this.all) connection.check(this.now, this.ingress.limits);
+    const { limits } = this.ingress;
+    const interval = limits.slowRead / LOOKS_PER_SLOW_READ;
+    if (!this.looking && this.now - this.lookedAt >= interval) void this.lookAtReaders(this.now - interval);
+    for (const connection of this.all) connection.check(this.now, this.lookedAt, limits);
+  }
+
+  /** A client that reads slowly shows only in the kernel's send queue. */
+  private async lookAtReaders(blockedSince: number): Promise<void> {
+    const { now } = this;
+    const blocked = [...this.all].filter((connection) => connection.isBlockedSince(blockedSince));
+    if (blocked.length > 0) {
+      this.looking = true;
+      const queues = await sendQueuesOf(blocked.map(({ socket }) => socket));
+      this.ingress.telemetry.clock.tick();
+      for (const [index, connection] of blocked.entries()) connection.noteSendQueue(queues[index]);
+      this.looking = false;
+    }
+    this.lookedAt = now;
   }
 }
