@@ -18,7 +18,7 @@ export function examine(
   { method, url = '', headers }: { method?: string; url?: string; headers: IncomingHttpHeaders },
   path: string,
 ): Uint8Array | 'body' | HttpRefusal {
-  const [, requestedPath, search] = /^(?:https:\/\/[^/]*)?([^?]*)(.*)$/s.exec(url)!;
+  const [, requestedPath, search] = /^(?:https?:\/\/[^/]*)?([^?]*)(.*)$/s.exec(url)!;
   if (requestedPath !== path) return { status: '404', explanation: `DNS queries go to ${path}.` };
   if (method !== 'GET' && method !== 'POST') return { status: '405', explanation: 'Use GET or POST.' };
   if (headers.accept && !headers.accept.split(',').some(coversDnsMessage)) {

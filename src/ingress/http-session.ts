@@ -1,6 +1,4 @@
-import type { EventEmitter } from 'node:events';
-import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
-import type { Http2ServerRequest } from 'node:http2';
+import type { OutgoingHttpHeaders } from 'node:http';
 import type { Endpoint } from '../net/endpoint.js';
 import { DNS_MESSAGE } from '../net/media-type.js';
 import type { Parties } from '../net/proxy-protocol.js';
@@ -12,18 +10,12 @@ import { smallestTtl, soaMinimum } from '../wire/ttl.js';
 import { walk } from '../wire/walk.js';
 import type { Connection } from './connections.js';
 import { NOT_A_QUERY, TOO_LARGE, TOO_SLOW, examine, type HttpRefusal } from './doh-request.js';
+import type { HttpRequest } from './http-request.js';
 import type { Ingress, Origin } from './origin.js';
-
-type HttpRequest = IncomingMessage | Http2ServerRequest;
-
-/** What the responses of HTTP/1.1 and HTTP/2 have in common. */
-export interface HttpResponse extends EventEmitter {
-  writeHead(status: number, headers: OutgoingHttpHeaders): unknown;
-  end(body: Uint8Array): unknown;
-}
 
 /** What Node keeps for a request, roughly. It counts toward the limit on buffered bytes. */
 const REQUEST_OVERHEAD = 4096;
+const NO_BODY = Buffer.alloc(0);
 
 /** In seconds. An HTTP cache must not keep a reply longer than a DNS cache would (RFC 8484 §5.1). */
 function freshness(reply: Uint8Array): number {
@@ -47,14 +39,14 @@ export class HttpSession {
     private readonly path: string,
   ) {}
 
-  take(request: HttpRequest, response: HttpResponse): void {
+  take(request: HttpRequest): void {
     this.ingress.telemetry.clock.tick();
     // HTTP/1.1 cannot announce a limit, and a client that resets its HTTP/2 streams slips past the announced one.
     if (Math.max(this.requests, this.connection.pending) >= 2 * this.ingress.limits.pipelined) {
       return this.connection.close('client_limit');
     }
     this.requests++;
-    new HttpExchange(this, request, response).start(this.path);
+    new HttpExchange(this, request).start(this.path);
   }
 
   whenIdle(callback: () => void): void {
@@ -82,11 +74,12 @@ export class HttpSession {
 
 /** One request and its response. */
 class HttpExchange implements Origin {
+  /** On an http:// listener too: the client has asked over HTTPS, so it is counted and padded as such. */
   readonly transport = 'https';
   readonly client: Endpoint;
   readonly destination: Endpoint;
   readonly metrics: ClientMetrics;
-  open = true;
+  private closed = false;
   private responded = false;
   private held = 0;
   private bodyTimer: NodeJS.Timeout | undefined = undefined;
@@ -94,16 +87,19 @@ class HttpExchange implements Origin {
   constructor(
     private readonly session: HttpSession,
     private readonly request: HttpRequest,
-    private readonly response: HttpResponse,
   ) {
     this.client = session.parties.client;
     this.destination = session.parties.destination;
     this.metrics = session.ingress.telemetry.metrics.clients.https;
   }
 
+  get open(): boolean {
+    return !this.closed && this.request.open;
+  }
+
   start(path: string): void {
-    this.response.once('close', () => {
-      this.open = false;
+    this.request.onClose(() => {
+      this.closed = true;
       clearTimeout(this.bodyTimer);
       this.session.release(this.held, this.responded);
     });
@@ -121,7 +117,7 @@ class HttpExchange implements Origin {
   }
 
   abandon(): void {
-    if (this.open) this.refuse(NOT_A_QUERY);
+    this.refuse(NOT_A_QUERY);
     this.session.connection.endQuery();
   }
 
@@ -132,11 +128,11 @@ class HttpExchange implements Origin {
   }
 
   private readBody(): void {
-    let body = Buffer.alloc(0);
+    let body = NO_BODY;
     let size = 0;
     this.session.connection.noteRequest();
     this.bodyTimer = setTimeout(() => this.refuse(TOO_SLOW), this.session.ingress.limits.idle);
-    this.request.on('data', (chunk: Buffer) => {
+    this.request.body.on('data', (chunk: Buffer) => {
       if (this.responded || !this.open) return;
       if (size + chunk.length > MAX_MESSAGE_SIZE) return this.refuse(TOO_LARGE);
       // Copied, since a chunk of one byte can pin a whole read.
@@ -147,7 +143,7 @@ class HttpExchange implements Origin {
       }
       size += chunk.copy(body, size);
     });
-    this.request.once('end', () => {
+    this.request.body.on('end', () => {
       clearTimeout(this.bodyTimer);
       if (!this.responded && this.open) this.handle(body.subarray(0, size));
     });
@@ -155,22 +151,22 @@ class HttpExchange implements Origin {
 
   private refuse({ status, explanation }: HttpRefusal): void {
     clearTimeout(this.bodyTimer);
+    if (!this.open) return;
     this.session.ingress.telemetry.metrics.httpErrors[status].inc();
     const headers: OutgoingHttpHeaders = { 'content-type': 'text/plain', 'x-content-type-options': 'nosniff' };
     if (status === '405') headers.allow = 'GET, POST';
-    // The rest of the body is not worth waiting for.
-    if (status === '408' && this.request.httpVersionMajor === 1) headers.connection = 'close';
     this.respond(Number(status), headers, Buffer.from(`${explanation}\n`));
-    this.request.resume();
+    this.request.body.resume();
   }
 
   private respond(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): void {
+    if (!this.open) return;
     this.responded = true;
     this.session.noteResponse();
     this.hold(body.length);
     headers['content-length'] = body.length;
-    this.response.writeHead(status, headers);
-    this.response.end(body);
+    // Holding the body may have closed the connection.
+    if (this.request.open) this.request.respond(status, headers, body);
   }
 
   private hold(bytes: number): void {

@@ -1,49 +1,73 @@
-/** DNS over HTTP/2 and HTTP/1.1 (RFC 8484), on connections whose TLS handshake is done. */
+/** DNS over HTTP/2 and HTTP/1.1 (RFC 8484), on connections that were accepted elsewhere. */
 import { createServer as createHttp1Server, type IncomingMessage, type ServerResponse } from 'node:http';
-import { createServer as createHttp2Server, type Http2ServerRequest, type ServerHttp2Session } from 'node:http2';
-import type { TLSSocket } from 'node:tls';
+import {
+  createServer as createHttp2Server,
+  type IncomingHttpHeaders,
+  type ServerHttp2Session,
+  type ServerHttp2Stream,
+} from 'node:http2';
+import type { Socket } from 'node:net';
 import type { Parties } from '../net/proxy-protocol.js';
 import type { Connection } from './connections.js';
-import { HttpSession, type HttpResponse } from './http-session.js';
+import { Http1Request, Http2Request } from './http-request.js';
+import { HttpSession } from './http-session.js';
 import type { Ingress } from './origin.js';
+import { readPreamble } from './preamble.js';
 
 /** A GET of about 12,000 bytes fits. Larger queries use POST. */
 const MAX_HEADER_BYTES = 16 * 1024;
 const HTTP2_SESSION_MEGABYTES = 10;
+/** How an HTTP/2 connection begins, and no HTTP/1.1 request does (RFC 9113 §3.4). */
+const HTTP2_PREFACE = 'PRI ';
 
-export class HttpsServer {
+export class DohServer {
   // Neither server listens. They are handed connections, and ConnectionTable keeps their time limits.
   private readonly http1 = createHttp1Server({ keepAliveTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES });
   private readonly http2 = createHttp2Server({ maxSessionMemory: HTTP2_SESSION_MEGABYTES });
-  private readonly sessions = new WeakMap<object, HttpSession>();
+  private readonly http1Sessions = new WeakMap<Socket, HttpSession>();
 
   constructor(
     private readonly ingress: Ingress,
     private readonly path: string,
   ) {
+    // Without this, Node drops the requests of a client that half-closes.
+    Object.assign(this.http1, { httpAllowHalfOpen: true });
     this.http1.on('request', (request: IncomingMessage, response: ServerResponse) => {
-      this.sessions.get(request.socket)?.take(request, response);
-    });
-    this.http2.on('request', (request: Http2ServerRequest, response: HttpResponse) => {
-      if (request.stream.session) this.sessions.get(request.stream.session)?.take(request, response);
+      this.http1Sessions.get(request.socket)?.take(new Http1Request(request, response));
     });
   }
 
-  adopt(connection: Connection, socket: TLSSocket, parties: Parties): void {
+  /** Without TLS there is no ALPN, so the client's first bytes tell the version (RFC 9113 §3.3). */
+  adoptClearText(connection: Connection, socket: Socket, parties: Parties): void {
+    readPreamble(connection, socket, (received) => {
+      if (received.length < HTTP2_PREFACE.length) return undefined;
+      const isHttp2 = received.toString('latin1', 0, HTTP2_PREFACE.length) === HTTP2_PREFACE;
+      return { size: 0, proceed: () => this.adopt(connection, socket, parties, isHttp2) };
+    });
+  }
+
+  adopt(connection: Connection, socket: Socket, parties: Parties, isHttp2: boolean): void {
     const session = new HttpSession(this.ingress, connection, parties, this.path);
-    if (socket.alpnProtocol !== 'h2') {
-      this.sessions.set(socket, session);
-      connection.finish = () => session.whenIdle(() => socket.destroySoon());
-      this.http1.emit('connection', socket);
-      return;
-    }
+    this.ingress.telemetry.clock.tick();
+    connection.establish(socket);
+    socket.allowHalfOpen = !isHttp2;
+    if (isHttp2) return this.serveHttp2(session, socket);
+    this.http1Sessions.set(socket, session);
+    connection.finish = () => session.whenIdle(() => socket.destroySoon());
+    this.http1.emit('connection', socket);
+    socket.resume();
+  }
+
+  private serveHttp2(session: HttpSession, socket: Socket): void {
     this.http2.updateSettings({
       maxConcurrentStreams: this.ingress.limits.pipelined,
       maxHeaderListSize: MAX_HEADER_BYTES,
     });
     this.http2.once('session', (http2: ServerHttp2Session) => {
-      this.sessions.set(http2, session);
-      connection.finish = () => http2.close();
+      session.connection.finish = () => http2.close();
+      http2.on('stream', (stream: ServerHttp2Stream, headers: IncomingHttpHeaders) => {
+        session.take(new Http2Request(stream, headers));
+      });
     });
     this.http2.emit('connection', socket);
   }

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import type { KeyPair } from '../config/config.js';
 import { isDualStack } from '../config/own-address.js';
@@ -5,8 +6,9 @@ import { codeOf } from '../errors.js';
 import { bindError } from '../net/bind-error.js';
 import type { DatagramIo, ListenOptions } from '../net/datagram.js';
 import { Endpoint } from '../net/endpoint.js';
+import type { Parties } from '../net/proxy-protocol.js';
 import type { ListenUrl, TransportName } from '../net/service-url.js';
-import { ConnectionTable } from './connections.js';
+import { ConnectionTable, type Connection } from './connections.js';
 import type { Ingress, Listener } from './origin.js';
 import { StreamSession } from './stream.js';
 import { TcpListener, type Protocol } from './tcp.js';
@@ -19,7 +21,7 @@ const FREE_PORT_TRIES = 20;
 const HAND_OVER_MS = 1000;
 
 export interface BoundAddress {
-  readonly transport: TransportName;
+  readonly transport: TransportName | 'http';
   readonly host: string;
   readonly port: number;
 }
@@ -81,7 +83,7 @@ export class Listeners {
     const protocol = await this.protocolFor(url, keyPair);
     for (let tries = 1; ; tries++) {
       const tcp = await new TcpListener(this.ingress, this.connections, protocol).listen(address, options);
-      if (url.scheme !== 'dns') return this.add(url.scheme === 'http' ? 'https' : url.scheme, tcp);
+      if (url.scheme !== 'dns') return this.add(url.scheme, tcp);
       try {
         this.add('udp', await UdpListener.open(this.ingress, this.io, tcp.address, options));
         return this.add('tcp', tcp);
@@ -92,29 +94,28 @@ export class Listeners {
     }
   }
 
-  private add(transport: TransportName, listener: Listener): void {
+  private add(transport: BoundAddress['transport'], listener: Listener): void {
     this.listeners.push(listener);
     this.bound.push({ transport, host: listener.address.host, port: listener.address.port });
   }
 
   private async protocolFor({ scheme, path }: ListenUrl, keyPair: KeyPair | undefined): Promise<Protocol> {
     const { ingress } = this;
-    if (scheme !== 'tls' && scheme !== 'https') {
-      return (connection, socket, parties) => {
-        connection.establish(socket);
-        new StreamSession(ingress, connection, socket, parties, 'tcp');
-      };
-    }
     // Node's HTTP/2 takes memory, so it is loaded only for a listener that needs it.
-    const https = scheme === 'https' ? new (await import('./https.js')).HttpsServer(ingress, path) : undefined;
-    const terminator = new TlsTerminator(keyPair!, https ? ['h2', 'http/1.1'] : ['dot']);
+    const doh = scheme.startsWith('http') ? new (await import('./https.js')).DohServer(ingress, path) : undefined;
+    const serveStream = (connection: Connection, socket: Socket, parties: Parties): void => {
+      ingress.telemetry.clock.tick();
+      connection.establish(socket);
+      new StreamSession(ingress, connection, socket, parties, scheme === 'tls' ? 'tls' : 'tcp');
+    };
+    if (scheme !== 'tls' && scheme !== 'https') return doh ? doh.adoptClearText.bind(doh) : serveStream;
+
+    const terminator = new TlsTerminator(keyPair!, doh ? ['h2', 'http/1.1'] : ['dot']);
     this.terminators.push(terminator);
     return (connection, plain, parties) => {
       terminator.secure(plain, (socket) => {
-        ingress.telemetry.clock.tick();
-        connection.establish(socket);
-        if (https) https.adopt(connection, socket, parties);
-        else new StreamSession(ingress, connection, socket, parties, 'tls');
+        if (doh) doh.adopt(connection, socket, parties, socket.alpnProtocol === 'h2');
+        else serveStream(connection, socket, parties);
       });
     };
   }

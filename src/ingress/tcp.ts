@@ -7,6 +7,7 @@ import { readProxyHeader, type Parties } from '../net/proxy-protocol.js';
 import { bindReusable } from '../net/reuse-port.js';
 import type { Connection, ConnectionTable } from './connections.js';
 import type { Ingress, Listener } from './origin.js';
+import { readPreamble } from './preamble.js';
 
 const BACKLOG = 4096;
 
@@ -75,16 +76,10 @@ export class TcpListener implements Listener {
 }
 
 function awaitProxyHeader(connection: Connection, socket: Socket, then: (parties?: Parties) => void): void {
-  let received = Buffer.alloc(0);
-  const onEnd = (): void => connection.close();
-  const onData = (chunk: Buffer): void => {
-    received = Buffer.concat([received, chunk]);
+  readPreamble(connection, socket, (received) => {
     const header = readProxyHeader(received);
-    if (header === 'incomplete') return;
-    if (header === 'invalid') return connection.close('proxy_header');
-    socket.pause().off('data', onData).off('end', onEnd);
-    if (received.length > header.size) socket.unshift(received.subarray(header.size));
-    then(header.parties);
-  };
-  socket.on('data', onData).on('end', onEnd).resume();
+    if (header === 'incomplete') return undefined;
+    if (header === 'invalid') return { size: received.length, proceed: () => connection.close('proxy_header') };
+    return { size: header.size, proceed: () => then(header.parties) };
+  });
 }

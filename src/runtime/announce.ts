@@ -6,7 +6,7 @@ import { VERSION } from '../version.js';
 import { nameText } from '../wire/name-text.js';
 import type { Instance } from './instance.js';
 
-const DIG_FLAGS = { udp: '', tcp: ' +tcp', tls: ' +tls', https: ' +https' };
+const DIG_FLAGS = { udp: '', tcp: ' +tcp', tls: ' +tls', https: ' +https', http: ' +http-plain' };
 const MAX_LISTED = 10;
 
 function describe({ mode, upstreams }: RouteConfig): string {
