@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { Endpoint } from './endpoint.js';
+import { socketHost } from './interfaces.js';
 
 const IFA_F_DADFAILED = 0x08;
 const IFA_F_TENTATIVE = 0x40;
@@ -32,7 +33,7 @@ export async function addressState(host: string): Promise<AddressState> {
   if (address.isWildcard) return 'usable';
   const socket = createSocket(address.isIpv4 ? 'udp4' : 'udp6');
   try {
-    await once(socket.bind({ address: address.isIpv4 ? address.host : host, exclusive: true }), 'listening');
+    await once(socket.bind({ address: socketHost(address), exclusive: true }), 'listening');
     return 'usable';
   } catch (error) {
     return ABSENT_CODES.includes(codeOf(error)) ? ipv6StateIn(ipv6Table(), address) : 'usable';
