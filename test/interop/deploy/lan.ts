@@ -3,7 +3,7 @@ import { vi } from 'vitest';
 import { Host } from '../support/host.js';
 
 /** A network namespace whose programs see the LAN's own /etc/hosts and /etc/resolv.conf. */
-class Machine extends Host {
+export class Machine extends Host {
   constructor(
     readonly address: string,
     private readonly etc: string,

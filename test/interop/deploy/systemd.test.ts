@@ -1,36 +1,101 @@
-/** In place of a running systemd, its checker reads the unit, and setpriv limits the proxy to the unit's capability. */
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { MAIN } from '../../support/built-program.js';
+/** The shipped unit, unchanged, under a real systemd. */
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { createLan } from './lan.js';
+import { bootSystemd } from './systemd-host.js';
 
-const PROXY = [process.execPath, MAIN];
-const UNIT = readFileSync('config/systemd/edns-proxy.service', 'utf8');
+let lan, hosts, machine;
+beforeAll(async () => {
+  lan = await createLan('server', 'resolver');
+  ({ hosts } = lan);
+  await hosts.resolver.startResolver('192.0.2.1');
+  machine = await bootSystemd(hosts.server);
+});
+afterEach(() => systemctl('stop', 'nss-lookup.target'));
+afterAll(async () => {
+  await machine?.close();
+  await lan?.close();
+});
 
-let lan;
-beforeAll(async () => void (lan = await createLan('server', 'resolver')));
-afterAll(() => lan?.close());
+const systemctl = async (...words) => (await machine.attempt('systemctl', ...words, 'edns-proxy')).status;
+const property = async (name) =>
+  (await machine.attempt('systemctl', 'show', '--value', `--property=${name}`, 'edns-proxy')).stdout.trim();
+const journal = async (priority) =>
+  (await machine.attempt('journalctl', '--identifier=edns-proxy', '--output=cat', `--priority=${priority}`)).stdout;
+const ask = (server = 'server') => hosts.server.dig(server, 'name.test', '+short');
+
+function configure(settings = {}) {
+  const all = {
+    listen: '0.0.0.0:53',
+    upstreams: [hosts.resolver.address],
+    access: { allow: ['0.0.0.0/0', '::/0'] },
+    ...settings,
+  };
+  machine.write('etc/edns-proxy/config.yaml', JSON.stringify(all));
+}
 
 test('systemd-analyze finds nothing wrong with the unit', async () => {
-  const file = join(lan.folder, 'edns-proxy.service');
-  // The checker wants the program to be installed.
-  writeFileSync(file, UNIT.replaceAll('=edns-proxy ', `=${PROXY.join(' ')} `));
-  const result = await lan.hosts.server.attempt('systemd-analyze', ['verify', '--man=no', file]);
+  const result = await machine.attempt('systemd-analyze', 'verify', '--man=no', 'edns-proxy.service');
   expect(result).toMatchObject({ status: 0, output: '' });
 });
 
-test("the unit's commands check the file and serve port 53", async () => {
-  const { hosts, folder } = lan;
-  const file = join(folder, 'config.yaml');
-  writeFileSync(file, `listen: 0.0.0.0:53\nupstreams: [${hosts.resolver.address}]\n`);
-  const command = (key) => {
-    const [, args] = new RegExp(`^${key}=edns-proxy (.*)`, 'm').exec(UNIT);
-    return [...PROXY, ...args.replace('/etc/edns-proxy/config.yaml', file).split(' ')];
-  };
-  const capability = /^CapabilityBoundingSet=CAP_(.*)/m.exec(UNIT)[1].toLowerCase();
-  await hosts.resolver.startResolver('192.0.2.1');
-  hosts.server.start('setpriv', ['--no-new-privs', `--bounding-set=-all,+${capability}`, ...command('ExecStart')]);
-  await expect.poll(() => hosts.client.dig('server', 'name.test', '+short')).toBe('192.0.2.1');
-  await hosts.server.run('env', command('ExecReload'));
+test.for([1, 2])('with %i workers, a unit ordered after nss-lookup.target gets an answer', async (workers) => {
+  configure({ workers });
+  const lookup = `const r = new dns.promises.Resolver({ tries: 1 }); r.setServers(['127.0.0.1']); r.resolve4('name.test')`;
+  const unit = `[Unit]\nWants=edns-proxy.service\nAfter=nss-lookup.target\n[Service]\nType=oneshot\nExecStart=node -e "${lookup}"\n`;
+  machine.write('etc/systemd/system/client.service', unit);
+  // One unit, since systemctl starts each that it is given apart from the others.
+  const { status } = await machine.attempt('systemctl', 'start', 'client');
+  expect(status, await journal('debug')).toBe(0);
+  expect(await ask()).toBe('192.0.2.1');
+  expect(await hosts.server.get('http://127.0.0.1:9153/metrics')).toMatch(/^edns_proxy_build_info\{.*"batch"/m);
+  expect([await systemctl('stop'), await property('Result')]).toEqual([0, 'success']);
+});
+
+test('a start on a broken file fails for good, with an error in the journal', async () => {
+  configure({ timeout: 'soon' });
+  expect(await systemctl('start')).not.toBe(0);
+  expect(await property('ActiveState')).toBe('failed');
+  await expect.poll(() => journal('err..err')).toMatch(/^edns-proxy: .*timeout/m);
+});
+
+test('a reload right after a restart keeps the process, and its warning is one in the journal', async () => {
+  configure();
+  expect(await systemctl('restart')).toBe(0);
+  const pid = await property('MainPID');
+  configure({ cache: { size: '2MiB' } });
+  expect(await systemctl('reload')).toBe(0);
+  await expect.poll(() => journal('warning..warning')).toMatch(/^\{.*needs a restart/m);
+  expect(await journal('warning')).not.toContain('listens on');
+
+  configure({ timeout: 'soon' });
+  expect(await systemctl('reload')).not.toBe(0);
+  expect([await property('MainPID'), await ask()]).toEqual([pid, '192.0.2.1']);
+});
+
+test('an address that outlasts the wait is named, and served once it comes', async () => {
+  configure({ listen: '198.51.100.53:53' });
+  await systemctl('start', '--no-block');
+  await expect.poll(() => journal('err'), { timeout: 60_000, interval: 500 }).toContain('has no such address now');
+  await hosts.server.ip('address add 198.51.100.53/32 dev eth0');
+  await expect.poll(() => property('ActiveState')).toBe('active');
+  expect(await ask('198.51.100.53')).toBe('192.0.2.1');
+});
+
+test('an address that is tentative is waited for', async () => {
+  configure({ listen: '[2001:db8::53]:53' });
+  await hosts.server.ip('link add late0 up type veth peer late1', 'address add 2001:db8::53/64 dev late0');
+  await systemctl('start', '--no-block');
+  await expect.poll(() => journal('warning')).toContain('the tentative address 2001:db8::53');
+  await hosts.server.ip('link set late1 up');
+  await expect.poll(() => property('ActiveState')).toBe('active');
+  expect(await ask('2001:db8::53')).toBe('192.0.2.1');
+});
+
+test('a resolv.conf that comes late is waited for', async () => {
+  configure({ upstreams: undefined });
+  await systemctl('start', '--no-block');
+  await expect.poll(() => journal('warning')).toContain('a name server in resolv.conf');
+  machine.write('etc/resolv.conf', `nameserver ${hosts.resolver.address}\n`);
+  await expect.poll(() => property('ActiveState')).toBe('active');
+  expect(await ask()).toBe('192.0.2.1');
 });
