@@ -1,10 +1,11 @@
 /** Plays the kubelet: projects the rendered volume, runs the container's arguments, and sends its probes. */
-import { mkdirSync, mkdtempSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { runTool } from '../../../tools/helm.js';
 import { MAIN } from '../../support/built-program.js';
 import { selfSigned } from '../../support/certificate.js';
+import { project } from './kubelet.js';
 import { createLan } from './lan.js';
 import { parseObjects, render } from './objects.js';
 
@@ -17,24 +18,6 @@ beforeEach(async () => {
 afterEach(() => lan?.close());
 
 const ask = (server, ...flags) => hosts.client.dig(server, 'name.test', '+short', ...flags);
-
-/** Writes the volume's files into a new folder, and swaps the link that leads to them. */
-function project(volume, { pod, all }) {
-  const data = mkdtempSync(join(volume, 'revision-'));
-  for (const { configMap, secret } of pod.spec.volumes[0].projected.sources) {
-    const { name, items, optional } = configMap ?? secret;
-    const object = all.find(
-      ({ kind, metadata }) => kind === (secret ? 'Secret' : 'ConfigMap') && metadata.name === name,
-    );
-    if (!object && optional) continue;
-    for (const { key, path } of items ?? Object.keys(object.data).map((key) => ({ key, path: key }))) {
-      mkdirSync(dirname(join(data, path)), { recursive: true });
-      writeFileSync(join(data, path), object.data[key], secret ? 'base64' : 'utf8');
-    }
-  }
-  symlinkSync(data, join(volume, 'next'));
-  renameSync(join(volume, 'next'), join(volume, 'data'));
-}
 
 async function startPod(host, objects) {
   const { container } = objects;
