@@ -1,8 +1,9 @@
 /** Builds the Dockerfile with buildah on a base made of this machine's Node, and runs the result read-only. */
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { suiteHost } from '../support/host.js';
+import { privilegeFlags } from './kubelet.js';
 import { createLan } from './lan.js';
 
 const local = suiteHost();
@@ -18,7 +19,8 @@ async function createBase() {
   const container = await buildah('from', 'scratch');
   const base = await buildah('mount', container);
   const copy = (source, target = source) => cpSync(realpathSync(source), base + target, { recursive: true });
-  const programs = { '/usr/bin/node': process.execPath, '/bin/sh': '/bin/sh', '/usr/bin/env': '/usr/bin/env' };
+  const programs = { '/usr/bin/node': process.execPath };
+  for (const path of ['/bin/sh', '/usr/bin/env', '/usr/bin/setpriv', '/sbin/setcap']) programs[path] = path;
   for (const [target, source] of Object.entries(programs)) {
     copy(source, target);
     for (const library of (await local.run('ldd', [source])).match(/\/\S+/g)) {
@@ -34,7 +36,7 @@ async function createBase() {
   // The build installs from npm's cache, whose entries are keyed by registry.
   const registry = (await local.run('npm', ['config', 'get', 'registry'])).trim();
   const variables = [`npm_config_registry=${registry}`, 'npm_config_cache=/npm-cache', 'npm_config_offline=true'];
-  await buildah('config', ...[...variables, 'PATH=/usr/bin:/bin'].flatMap((each) => ['--env', each]), container);
+  await buildah('config', ...[...variables, 'PATH=/usr/bin:/bin:/sbin'].flatMap((each) => ['--env', each]), container);
   await buildah('commit', '--quiet', '--rm', container, 'localhost/base');
 }
 
@@ -46,11 +48,18 @@ async function fillNpmCache() {
   return (await local.run('npm', ['config', 'get', 'cache'])).trim();
 }
 
-/** Starts `command` as the image's user, with its variables, in its file system mounted read-only. */
-function startInContainer(command) {
+/** Starts `command` as the image's user, with its variables and only the `added` capabilities, on a read-only root. */
+function startInContainer(command, added = []) {
   const mounts = 'mount --bind -o ro $0 $0; mount -t proc proc $0/proc; mount --bind /dev/null $0/dev/null; exec "$@"';
-  const confined = ['chroot', `--userspec=${config.User}`, root, '/usr/bin/env', '-i', ...config.Env];
-  return hosts.container.start('sh', ['-ec', mounts, root, ...confined, ...command]);
+  const [runAsUser, runAsGroup] = config.User.split(':');
+  const context = { runAsUser, runAsGroup, allowPrivilegeEscalation: false, capabilities: { add: added } };
+  const confined = ['chroot', root, '/usr/bin/env', '-i', ...config.Env, 'setpriv', ...privilegeFlags(context)];
+  const program = hosts.container.start('sh', ['-ec', mounts, root, ...confined, ...command]);
+  onTestFinished(async () => {
+    program.signal('SIGKILL');
+    await program.exited;
+  });
+  return program;
 }
 
 beforeAll(async () => {
@@ -103,4 +112,28 @@ test('the container answers without root on a read-only file system, and is heal
 test("flags on the command line leave the image's listeners in place", async () => {
   startInContainer([...config.Entrypoint, 'serve', '--upstream', hosts.resolver.address]);
   await expect.poll(() => hosts.client.dig('container', '-p1053', 'name.test', '+short')).toBe('192.0.2.1');
+});
+
+test.for([
+  ['serve', '--admin', '127.0.0.1:8080'],
+  ['serve', '--admin', 'off'],
+  ['demo', '--admin', '0.0.0.0:8080'],
+])('the container is healthy with %s %s %s', async (args) => {
+  startInContainer([...config.Entrypoint, ...args]);
+  await expect.poll(checkHealth).toBe(0);
+});
+
+test.for([1, 2])('with the capability, %i workers serve port 53', async (workers) => {
+  const { Env } = config;
+  onTestFinished(() => void (config.Env = Env));
+  config.Env = [...Env, `EDNS_PROXY_WORKERS=${workers}`];
+  startInContainer([...config.Entrypoint, 'serve', '--listen', '0.0.0.0:53'], ['NET_BIND_SERVICE']);
+  for (const transport of ['+notcp', '+tcp']) {
+    await expect.poll(() => hosts.client.dig('container', 'name.test', '+short', transport)).toBe('192.0.2.1');
+  }
+});
+
+test('without the capability, port 53 is refused with advice', async () => {
+  const proxy = startInContainer(['edns-proxy', 'serve', '--listen', '0.0.0.0:53']);
+  expect([await proxy.exited, proxy.output]).toEqual([1, expect.stringContaining('CAP_NET_BIND_SERVICE')]);
 });
