@@ -25,17 +25,34 @@ const object = z.looseObject({});
 const objects = z.array(object);
 const whole = (least: number, most: number): z.ZodType => z.int().min(least).max(most);
 const count = (least: number): z.ZodType => whole(least, 10_000);
+const resources = section({ requests: object, limits: object });
+const nodePort = whole(0, 65535);
 const trafficPolicy = z.enum(['Cluster', 'Local']);
 
 const values = section({
   image: section({
     repository: text.min(1),
-    tag: text,
+    // A number with a fraction has lost its form: 1.10 arrives as 1.1.
+    tag: z.union([text, z.int().min(0)]),
     digest: text.regex(/^(sha256:[0-9a-f]{64})?$/),
     pullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']),
   }),
   imagePullSecrets: z.array(z.strictObject({ name: text })),
-  config: configSection([]).extend({ workers: z.union([whole(1, 256), z.literal('auto')]).optional() }),
+  // A null asks for the chart's default.
+  config: configSection([]).extend({
+    workers: z.union([whole(1, 256), z.literal('auto')]).nullish(),
+    cache: configSection(['cache']).nullish(),
+  }),
+  check: section({ enabled }),
+  test: section({ name: text.regex(/^[^\s-]\S*$/) }),
+  nodeLocal: section({
+    enabled,
+    address: text.regex(/^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]*:[0-9a-fA-F]+)$/),
+    clusterDns: text,
+    zones: z.array(text).min(1),
+    adminPort: whole(1, 65535),
+    resources,
+  }),
   extraFiles: objects,
   ipv6: z.boolean(),
   tls: section({ secretName: text, dot: z.boolean(), doh: z.boolean() }),
@@ -45,7 +62,7 @@ const values = section({
   replicas: count(0),
   autoscaling: section({ enabled, minReplicas: count(1), maxReplicas: count(1), targetCpu: count(1) }),
   disruptionBudget: section({ enabled, maxUnavailable: z.union([count(0), text.regex(/^[0-9]+%$/)]) }),
-  resources: section({ requests: object, limits: object }),
+  resources,
   service: section({
     type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']),
     port: whole(1, 65535),
@@ -54,8 +71,13 @@ const values = section({
     externalTrafficPolicy: trafficPolicy,
     ipFamilyPolicy: z.enum(['', 'SingleStack', 'PreferDualStack', 'RequireDualStack']),
     loadBalancerSourceRanges: z.array(text),
+    loadBalancerClass: text,
+    trafficDistribution: text,
+    nodePorts: section({ dns: nodePort, dot: nodePort, doh: nodePort }),
+    labels: texts,
     annotations: texts,
   }),
+  serviceAccount: section({ create: z.boolean(), name: text, annotations: texts }),
   networkPolicy: section({ enabled, clients: objects, monitoring: objects, egress: objects }),
   serviceMonitor: section({ enabled, interval: text.regex(/^([0-9]+(ms|s|m|h))+$/), labels: texts }),
   prometheusRule: section({ enabled, runbookUrl: text.regex(/^[^\s#]+$/), labels: texts }),
@@ -68,6 +90,7 @@ const values = section({
   nodeSelector: texts,
   tolerations: objects,
   priorityClassName: text,
+  commonLabels: texts,
   podAnnotations: texts,
   podLabels: texts,
   env: objects,

@@ -23,7 +23,7 @@ function withoutHelm(document: Document): string {
 
 /** By path in the repository. The configuration is a file of its own, so that it can be edited and checked. */
 export async function plainManifests(): Promise<Record<string, string>> {
-  const documents = parseAllDocuments(await renderChart(VALUES));
+  const documents = parseAllDocuments(await renderChart(VALUES, { flags: ['--no-hooks'] }));
   const configMap = documents.find((document) => document.get('kind') === 'ConfigMap')!;
   const others = documents.filter((document) => document !== configMap);
   const notice = '# Rendered from config/helm by `npm run generate`. Copy this folder before you edit it.\n';

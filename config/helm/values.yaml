@@ -10,12 +10,33 @@ imagePullSecrets: []
 
 # The proxy's configuration, as docs/configuration.md describes it. The chart sets listen, admin, tls and shutdown.
 # Without upstreams, the proxy asks the name servers of the pod, which dnsPolicy chooses.
-# Running pods reload a change. Only workers, udpIo, cache.size and log.format replace them.
-config:
-  mode: relay
-  workers: 1
-  cache:
-    size: 64MiB
+# Running pods reload a change, unless it needs a restart or changes the memory that they need.
+config: {}
+
+# Before an install or upgrade, a Job runs `edns-proxy check` on the new configuration.
+check:
+  enabled: true
+
+# `helm test` asks the proxy for this name's address.
+test:
+  name: kubernetes.default.svc.cluster.local
+
+# A cache on each node's own network, in place of NodeLocal DNSCache. kind, service and dnsPolicy then have no effect.
+nodeLocal:
+  enabled: false
+  # For the kubelet's clusterDNS. IPv4 or IPv6.
+  address: 169.254.20.10
+  # The address of the cluster's DNS Service. Default: that of kube-system/kube-dns, or 10.96.0.10 where Helm finds none
+  # or cannot ask the cluster (helm template, Argo CD).
+  clusterDns: ''
+  # These go to clusterDns, and the rest to config.upstreams or the node's name servers.
+  zones: [cluster.local, in-addr.arpa, ip6.arpa]
+  # Metrics and the status page, on every address of the node.
+  adminPort: 9153
+  # Of the container that keeps the address and the firewall rules in place.
+  resources:
+    requests: { cpu: 5m, memory: 8Mi }
+    limits: { memory: 128Mi }
 
 # Sources of a projected volume, for files that `config` names: a CA, say. They appear beside the configuration.
 #   - configMap: { name: company-ca }
@@ -59,8 +80,8 @@ disruptionBudget:
   enabled: true
   maxUnavailable: 1
 
-# The chart fills in what is left out here: a request of half a CPU for each worker (or limits.cpu), and memory for the
-# workers and their caches. It refuses a memory limit below that. `workers: auto` needs limits.cpu.
+# The chart fills in what is left out here: CPU for each worker (or limits.cpu), and memory from the mode, the cache
+# and the limits. It refuses a memory limit that is too low. `workers: auto` needs limits.cpu.
 resources: {}
 
 service:
@@ -74,6 +95,18 @@ service:
   externalTrafficPolicy: Local
   ipFamilyPolicy: ''
   loadBalancerSourceRanges: []
+  loadBalancerClass: ''
+  # Such as PreferClose. Needs Kubernetes 1.31.
+  trafficDistribution: ''
+  # For NodePort and LoadBalancer, as in { dns: 30053, dot: 30853, doh: 30443 }. The cluster chooses the others.
+  nodePorts: {}
+  labels: {}
+  annotations: {}
+
+# The proxy never talks to the API, and gets no token. Without either key, pods use the namespace's default account.
+serviceAccount:
+  create: false
+  name: ''
   annotations: {}
 
 networkPolicy:
@@ -121,9 +154,12 @@ securityContext:
 # Default for a Deployment: spread over nodes and zones where possible.
 topologySpreadConstraints: []
 affinity: {}
+# With nodeLocal, the next three default to every Linux node, whatever its taints, and system-node-critical.
 nodeSelector: {}
 tolerations: []
 priorityClassName: ''
+# For every object and pod.
+commonLabels: {}
 podAnnotations: {}
 podLabels: {}
 env: []

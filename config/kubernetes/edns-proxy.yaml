@@ -81,14 +81,14 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      dnsPolicy: ClusterFirst
-      terminationGracePeriodSeconds: 25
       securityContext:
         runAsGroup: 65532
         runAsNonRoot: true
         runAsUser: 65532
         seccompProfile:
           type: RuntimeDefault
+      dnsPolicy: ClusterFirst
+      terminationGracePeriodSeconds: 25
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -131,10 +131,10 @@ spec:
             failureThreshold: 6
           resources:
             limits:
-              memory: 320Mi
+              memory: 256Mi
             requests:
-              cpu: 500m
-              memory: 320Mi
+              cpu: 100m
+              memory: 80Mi
           securityContext:
             allowPrivilegeEscalation: false
             capabilities:

@@ -1,13 +1,18 @@
 {{/* The ports that clients use. The container's are above 1023, so it needs no capability. */}}
 {{- define "edns-proxy.ports" -}}
-- { name: dns, protocol: UDP, scheme: udp, container: 1053, service: {{ .Values.service.port }} }
-- { name: dns-tcp, protocol: TCP, scheme: tcp, container: 1053, service: {{ .Values.service.port }} }
+- { name: dns, key: dns, protocol: UDP, scheme: udp, container: 1053, service: {{ .Values.service.port }} }
+- { name: dns-tcp, key: dns, protocol: TCP, scheme: tcp, container: 1053, service: {{ .Values.service.port }} }
 {{- if and .Values.tls.secretName .Values.tls.dot }}
-- { name: dot, protocol: TCP, scheme: tls, container: 8853, service: 853 }
+- { name: dot, key: dot, protocol: TCP, scheme: tls, container: 8853, service: 853 }
 {{- end }}
 {{- if and .Values.tls.secretName .Values.tls.doh }}
-- { name: doh, protocol: TCP, scheme: https, container: 8443, service: 443 }
+- { name: doh, key: doh, protocol: TCP, scheme: https, container: 8443, service: 443 }
 {{- end }}
+{{- end -}}
+
+{{/* A number or a name. */}}
+{{- define "edns-proxy.adminPort" -}}
+{{- if include "edns-proxy.isNodeLocal" . }}{{ int .Values.nodeLocal.adminPort }}{{ else }}admin{{ end -}}
 {{- end -}}
 
 {{/* The proxy's configuration file. Paths are relative to it. */}}
@@ -27,7 +32,19 @@
 {{- if .Values.cookieSecret.enabled -}}
   {{- $_ := set $own "cookies" (dict "secretFile" "cookie-secret") -}}
 {{- end -}}
-{{- mergeOverwrite (deepCopy .Values.config) $own | toYaml -}}
+{{- $defaults := dict "mode" "relay" "workers" 1 "cache" (dict "size" "64MiB") -}}
+{{- if include "edns-proxy.isNodeLocal" . -}}
+  {{- $defaults = include "edns-proxy.nodeLocalDefaults" . | fromYaml -}}
+  {{- $own = mergeOverwrite $own (include "edns-proxy.nodeLocalConfig" . | fromYaml) -}}
+  {{- $_ := set $own "admin" (printf "%s:%s" $host (include "edns-proxy.adminPort" .)) -}}
+{{- end -}}
+{{- /* A key without a value keeps its default. */ -}}
+{{- $given := dict -}}
+{{- range $key, $value := deepCopy (.Values.config | default dict) -}}
+  {{- if not (kindIs "invalid" $value) }}{{ $_ := set $given $key $value }}{{ end -}}
+{{- end -}}
+{{- if kindIs "invalid" ($given.cache).size }}{{ $_ := unset ($given.cache | default dict) "size" }}{{ end -}}
+{{- mergeOverwrite $defaults $given $own | toYaml -}}
 {{- end -}}
 
 {{/* Changes with the keys that a reload cannot apply, and only with those: other changes keep the pods and their caches. */}}

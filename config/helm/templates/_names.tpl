@@ -9,7 +9,7 @@ app.kubernetes.io/name: {{ .Chart.Name }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end -}}
 
-{{/* An object's metadata. Takes root, and optionally suffix, labels and annotations. */}}
+{{/* An object's metadata. Takes root, and optionally name or suffix, selector, labels and annotations. */}}
 {{- define "edns-proxy.metadata" -}}
 {{- $root := .root -}}
 {{- $labels := dict
@@ -17,10 +17,11 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
   "app.kubernetes.io/managed-by" $root.Release.Service
   "helm.sh/chart" (printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace "+" "_") -}}
 metadata:
-  name: {{ include "edns-proxy.name" $root }}{{ with .suffix }}-{{ . }}{{ end }}
+  name: {{ with .name }}{{ quote . }}{{ else }}{{ include "edns-proxy.name" $root }}{{ with .suffix }}-{{ . }}{{ end }}{{ end }}
   namespace: {{ $root.Release.Namespace | quote }}
   labels:
-    {{- merge (include "edns-proxy.selector" $root | fromYaml) (.labels | default dict) $labels | toYaml | nindent 4 }}
+    {{- $selector := .selector | default (include "edns-proxy.selector" $root | fromYaml) }}
+    {{- merge $selector (.labels | default dict) ($root.Values.commonLabels | default dict) $labels | toYaml | nindent 4 }}
   {{- with .annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}

@@ -9,7 +9,7 @@
 {{- end -}}
 
 {{- define "edns-proxy.workers" -}}
-{{- $workers := .Values.config.workers | default 1 | toString -}}
+{{- $workers := (.Values.config).workers | default 1 | toString -}}
 {{- if eq $workers "auto" -}}
   {{- $cpu := dig "limits" "cpu" "" .Values.resources
     | required "config.workers: auto needs resources.limits.cpu, or it starts a worker for each core of the node"
@@ -20,25 +20,37 @@
 {{- end -}}
 {{- end -}}
 
-{{/* The sizing rule of docs/deployment.md, in MiB. */}}
+{{/* The sizing rule of docs/deployment.md, in MiB: in everyday use, at every limit at once, and the least limit taken. */}}
 {{- define "edns-proxy.memory" -}}
-{{- $base := 128 -}}
-{{- $inFlight := 96 -}}
-{{- $cache := include "edns-proxy.mebibytes" (dig "cache" "size" "64MiB" .Values.config) -}}
-{{- $buffers := include "edns-proxy.mebibytes" (dig "limits" "bufferedBytes" "32MiB" .Values.config) -}}
+{{- $config := include "edns-proxy.config" . | fromYaml -}}
+{{- $limits := $config.limits | default dict -}}
 {{- $workers := include "edns-proxy.workers" . | int -}}
-{{- add (mul $workers (add $base $inFlight $cache $buffers)) (ternary $base 0 (gt $workers 1)) -}}
+{{- $processes := add $workers (ternary 1 0 (gt $workers 1)) -}}
+{{- $cacheSize := include "edns-proxy.mebibytes" (dig "cache" "size" "" $config | default "64MiB") -}}
+{{- $mayCache := regexMatch "forwarder|edns_proxy_mode" (list $config.mode $config.routes .Values.env | toJson | lower) -}}
+{{- $cache := ternary $cacheSize 0 $mayCache -}}
+{{- $buffers := include "edns-proxy.mebibytes" ($limits.bufferedBytes | default "32MiB") -}}
+{{- $queries := int $limits.queries | default 16384 -}}
+{{- $connections := int $limits.connections | default 4096 -}}
+{{- $waiting := divf (add (mul 4 $queries) (mul 8 $connections)) 1024 | ceil -}}
+{{- $peak := add (mul $processes 128) (mul $workers (add $waiting $buffers $cache)) -}}
+usual: {{ add (mul $processes 80) (mul $workers $cache) }}
+peak: {{ $peak }}
+{{- /* A limit that suits the default numbers of queries and connections is never refused for raising them. */}}
+least: {{ add (mul $processes 128) (mul $workers (add (min $waiting 96) $buffers $cache)) }}
 {{- end -}}
 
 {{- define "edns-proxy.resources" -}}
-{{- $needed := include "edns-proxy.memory" . | int -}}
+{{- $memory := include "edns-proxy.memory" . | fromYaml -}}
 {{- $requested := dig "requests" "memory" 0 .Values.resources | include "edns-proxy.mebibytes" | int -}}
-{{- $limit := dig "limits" "memory" (printf "%dMi" (max $needed $requested)) .Values.resources -}}
-{{- if lt (include "edns-proxy.mebibytes" $limit | int) $needed -}}
-  {{- fail (printf "resources.limits.memory is %v, but the workers and their caches need %dMi. Raise it, or lower config.cache.size or config.workers" $limit $needed) -}}
+{{- $limit := dig "limits" "memory" (printf "%dMi" (max $memory.peak $requested)) .Values.resources -}}
+{{- if lt (include "edns-proxy.mebibytes" $limit | int) (int $memory.least) -}}
+  {{- fail (printf "resources.limits.memory is %v, but the workers and their caches need %dMi. Raise it, or lower config.cache.size, config.limits or config.workers" $limit (int $memory.peak)) -}}
 {{- end -}}
+{{- /* The autoscaler's target is a share of the request, and a small request would add replicas at a trickle. */ -}}
+{{- $millicores := ternary 25 (ternary 500 100 (not (empty .Values.autoscaling.enabled))) (not (empty (include "edns-proxy.isNodeLocal" .))) -}}
 {{- /* A request above the limit would be refused. */ -}}
-{{- $cpu := dig "limits" "cpu" (printf "%dm" (mul 500 (include "edns-proxy.workers" .))) .Values.resources -}}
-{{- $defaults := dict "requests" (dict "cpu" $cpu "memory" (printf "%dMi" $needed)) "limits" (dict "memory" $limit) -}}
+{{- $cpu := dig "limits" "cpu" (printf "%dm" (mul $millicores (include "edns-proxy.workers" .))) .Values.resources -}}
+{{- $defaults := dict "requests" (dict "cpu" $cpu "memory" (printf "%dMi" (int $memory.usual))) "limits" (dict "memory" $limit) -}}
 {{- mergeOverwrite $defaults .Values.resources | toYaml -}}
 {{- end -}}

@@ -7,4 +7,4 @@ spec:
   selector:
     {{- include "edns-proxy.selector" . | nindent 4 }}
   ports:
-    - { name: admin, protocol: TCP, port: 9153, targetPort: admin }
+    - { name: admin, protocol: TCP, port: 9153, targetPort: {{ include "edns-proxy.adminPort" . }} }

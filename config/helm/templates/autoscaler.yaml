@@ -1,6 +1,6 @@
 {{- with .Values.autoscaling }}
 {{- if .enabled }}
-{{- if ne $.Values.kind "Deployment" }}{{ fail "autoscaling needs kind: Deployment" }}{{ end }}
+{{- if ne (include "edns-proxy.kind" $) "Deployment" }}{{ fail "autoscaling needs kind: Deployment" }}{{ end }}
 {{- if gt (int .minReplicas) (int .maxReplicas) }}{{ fail "autoscaling.minReplicas is above maxReplicas" }}{{ end }}
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler

@@ -1,4 +1,4 @@
-{{- if and .Values.disruptionBudget.enabled (eq .Values.kind "Deployment") }}
+{{- if and .Values.disruptionBudget.enabled (eq (include "edns-proxy.kind" .) "Deployment") }}
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 {{ include "edns-proxy.metadata" (dict "root" .) }}

@@ -23,6 +23,16 @@ spec:
       from:
         {{- toYaml . | nindent 8 }}
     {{- end }}
+    {{- if .clients }}
+    # For `helm test`.
+    - ports:
+        - { protocol: UDP, port: 1053 }
+      from:
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/name: {{ $.Chart.Name }}-test
+              app.kubernetes.io/instance: {{ quote $.Release.Name }}
+    {{- end }}
   {{- with .egress }}
   egress:
     {{- toYaml . | nindent 4 }}

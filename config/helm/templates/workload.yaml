@@ -1,6 +1,7 @@
-{{- $isDeployment := eq .Values.kind "Deployment" }}
+{{- $isDeployment := eq (include "edns-proxy.kind" .) "Deployment" }}
+{{- $isNodeLocal := include "edns-proxy.isNodeLocal" . }}
 apiVersion: apps/v1
-kind: {{ .Values.kind }}
+kind: {{ include "edns-proxy.kind" . }}
 {{ include "edns-proxy.metadata" (dict "root" .) }}
 spec:
   {{- if and $isDeployment (not .Values.autoscaling.enabled) }}
@@ -19,17 +20,24 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (include "edns-proxy.selector" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+        {{- merge (include "edns-proxy.selector" . | fromYaml) .Values.podLabels (.Values.commonLabels | default dict) | toYaml | nindent 8 }}
       annotations:
         {{- merge (dict "checksum/restart-keys" (include "edns-proxy.restartChecksum" .)) .Values.podAnnotations | toYaml | nindent 8 }}
     spec:
-      automountServiceAccountToken: false
-      enableServiceLinks: false
-      dnsPolicy: {{ .Values.dnsPolicy }}
+      {{- $everyNode := dict
+        "priorityClassName" "system-node-critical"
+        "nodeSelector" (dict "kubernetes.io/os" "linux")
+        "tolerations" (list (dict "operator" "Exists")) }}
+      {{- include "edns-proxy.podSpec" (dict "Values" .Values "defaults" (ternary dict $everyNode (empty $isNodeLocal))) | nindent 6 }}
+      {{- with include "edns-proxy.serviceAccountName" . }}
+      serviceAccountName: {{ quote . }}
+      {{- end }}
+      {{- if $isNodeLocal }}
+      hostNetwork: true
+      {{- end }}
+      dnsPolicy: {{ include "edns-proxy.dnsPolicy" . }}
       terminationGracePeriodSeconds: {{ add .Values.shutdown.delaySeconds .Values.shutdown.graceSeconds 5 }}
-      securityContext:
-        {{- toYaml .Values.podSecurityContext | nindent 8 }}
-      {{- range $key := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" }}
+      {{- range $key := list "affinity" "topologySpreadConstraints" }}
       {{- with get $.Values $key }}
       {{- dict $key . | toYaml | nindent 6 }}
       {{- end }}
@@ -48,15 +56,21 @@ spec:
       {{- end }}
       containers:
         - name: edns-proxy
-          {{- with .Values.image }}
-          image: "{{ .repository }}{{ if .digest }}@{{ .digest }}{{ else }}:{{ .tag | default $.Chart.AppVersion }}{{ end }}"
-          imagePullPolicy: {{ .pullPolicy }}
-          {{- end }}
+          {{- include "edns-proxy.image" . | nindent 10 }}
+          {{- $securityContext := deepCopy (.Values.securityContext | default dict) }}
+          {{- if $isNodeLocal }}
+          {{- $added := append (dig "capabilities" "add" list $securityContext) "NET_BIND_SERVICE" | uniq }}
+          {{- $securityContext = mergeOverwrite $securityContext (dict "capabilities" (dict "add" $added)) }}
+          args: [serve, --config, /etc/edns-proxy/config.yaml, --wait, "60"]
+          # No ports are listed: they would count as host ports, and keep the new pod off the node in an update.
+          # The old pod shares the admin port then, so the probe that decides on the update does not use it.
+          startupProbe:
+            exec: { command: [edns-proxy, health] }
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 45
+          {{- else }}
           args: [serve, --config, /etc/edns-proxy/config.yaml]
-          {{- with .Values.env }}
-          env:
-            {{- toYaml . | nindent 12 }}
-          {{- end }}
           ports:
             {{- range include "edns-proxy.ports" . | fromYamlArray }}
             - { name: {{ .name }}, protocol: {{ .protocol }}, containerPort: {{ .container }} }
@@ -70,19 +84,27 @@ spec:
             httpGet: { path: /readyz, port: admin }
             periodSeconds: 5
             timeoutSeconds: 3
+          {{- end }}
           # Patient: restarting a pod that is only busy would pass its load to the others.
           livenessProbe:
-            httpGet: { path: /healthz, port: admin }
+            httpGet: { path: /healthz, port: {{ include "edns-proxy.adminPort" . }} }
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
+          {{- with .Values.env }}
+          env:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
           resources:
             {{- include "edns-proxy.resources" . | nindent 12 }}
           securityContext:
-            {{- toYaml .Values.securityContext | nindent 12 }}
+            {{- toYaml $securityContext | nindent 12 }}
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - { name: config, mountPath: /etc/edns-proxy, readOnly: true }
+        {{- if $isNodeLocal }}
+        - {{ include "edns-proxy.networkContainer" . | indent 10 | trim }}
+        {{- end }}
       volumes:
         # One volume, so that the kubelet swaps the configuration and the files that it names in one step.
         - name: config
@@ -90,19 +112,10 @@ spec:
             sources:
               - configMap:
                   name: {{ include "edns-proxy.name" . }}
-              {{- if .Values.cookieSecret.enabled }}
-              - secret:
-                  name: {{ include "edns-proxy.cookieSecretName" . | quote }}
-                  items:
-                    - { key: secret, path: cookie-secret }
+              {{- with include "edns-proxy.fileSources" (dict "root" . "cookies" .Values.cookieSecret.enabled) | trim }}
+              {{- . | nindent 14 }}
               {{- end }}
-              {{- with .Values.tls.secretName }}
-              - secret:
-                  name: {{ quote . }}
-                  items:
-                    - { key: tls.crt, path: tls/tls.crt }
-                    - { key: tls.key, path: tls/tls.key }
-              {{- end }}
-              {{- with .Values.extraFiles }}
-              {{- toYaml . | nindent 14 }}
-              {{- end }}
+        {{- if $isNodeLocal }}
+        - name: xtables-lock
+          hostPath: { path: /run/xtables.lock, type: FileOrCreate }
+        {{- end }}

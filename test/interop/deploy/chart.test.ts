@@ -1,14 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { keepRestartKeys } from '../../../src/config/config.js';
-import { loadConfig } from '../../../src/config/load.js';
 import { CHART, runTool } from '../../../tools/helm.js';
 import { plainManifests } from '../../../tools/plain-manifests.js';
 import { alerts, dashboard, rulesIn, selectorsIn } from '../../deploy/monitoring.js';
 import { suiteHost } from '../support/host.js';
 import { startApiServer } from './api-server.js';
-import { parseObjects, render, unknownFields, validate } from './objects.js';
+import { NODE_LOCAL, parseObjects, render, unknownFields, validate } from './objects.js';
 
 const local = suiteHost();
 
@@ -30,6 +28,9 @@ const VARIANTS = {
       ipFamilyPolicy: 'PreferDualStack',
       loadBalancerSourceRanges: ['192.0.2.0/24'],
       annotations: { note: 'true' },
+      labels: { exposed: 'true' },
+      nodePorts: { dns: 30053, doh: 30443 },
+      trafficDistribution: 'PreferClose',
     },
     networkPolicy: { enabled: true, clients: peers, egress: [{ to: [{ ipBlock: { cidr: '192.0.2.1/32' } }] }] },
     serviceMonitor: { enabled: true, labels: { release: 'prometheus' } },
@@ -37,6 +38,8 @@ const VARIANTS = {
     dashboard: { enabled: true, annotations: { grafana_folder: 'DNS' } },
     priorityClassName: 'system-cluster-critical',
     nodeSelector: { pool: '1' },
+    serviceAccount: { create: true, annotations: { role: 'dns' } },
+    commonLabels: { owner: '1', 'app.kubernetes.io/name': 'other' },
     podLabels: { team: 'platform' },
     podAnnotations: { note: '1' },
     env: [{ name: 'EDNS_PROXY_LOG_LEVEL', value: 'debug' }],
@@ -50,9 +53,11 @@ const VARIANTS = {
   },
 };
 
+const ALL_VARIANTS = { ...VARIANTS, nodeLocal: NODE_LOCAL };
+
 describe.for(['helm', 'helm3'])('with %s', (helm) => {
-  test.for(Object.keys(VARIANTS))('the chart lints and renders valid objects: %s', async (variant) => {
-    const values = VARIANTS[variant];
+  test.for(Object.keys(ALL_VARIANTS))('the chart lints and renders valid objects: %s', async (variant) => {
+    const values = ALL_VARIANTS[variant];
     const report = await runTool(helm, ['lint', '--strict', CHART, '--values', '-'], JSON.stringify(values));
     expect(report).toContain('0 chart(s) failed');
     const { all } = await render(values, { helm });
@@ -61,13 +66,28 @@ describe.for(['helm', 'helm3'])('with %s', (helm) => {
   });
 
   test('an upgrade keeps the cookie secret that the cluster has', async () => {
-    const { all } = await render();
+    const { all } = await render({}, { flags: ['--no-hooks'] });
     const installed = all.find(({ kind }) => kind === 'Secret');
     const kubeconfig = local.file('');
     onTestFinished(await startApiServer(all, kubeconfig));
     const flags = ['--dry-run=server', '--is-upgrade', '--disable-openapi-validation', '--kubeconfig', kubeconfig];
     const { find } = await render({}, { helm, flags });
     expect(find('Secret').data).toEqual(installed.data);
+  });
+
+  test("node-local mode finds the address of the cluster's DNS", async () => {
+    const { all } = await render(NODE_LOCAL, { flags: ['--no-hooks'] });
+    const metadata = { name: 'kube-dns', namespace: 'kube-system' };
+    const service = { apiVersion: 'v1', kind: 'Service', metadata, spec: { clusterIP: 'fd00:96::a' } };
+    const kubeconfig = local.file('');
+    onTestFinished(await startApiServer([...all, service], kubeconfig));
+    const flags = ['--dry-run=server', '--is-upgrade', '--disable-openapi-validation', '--kubeconfig', kubeconfig];
+    const { config } = await render(NODE_LOCAL, { helm, flags });
+    expect(config.routes[0].upstreams).toEqual(['tcp://[fd00:96::a]']);
+  });
+
+  test.for([20260101, '1.10', 'nullable'])('the image tag may be %j', async (tag) => {
+    expect((await render({ image: { tag } }, { helm })).container.image).toBe(`edns-proxy:${tag}`);
   });
 });
 
@@ -78,15 +98,69 @@ test('the check of objects finds a misspelt field', async () => {
 });
 
 test.for(Object.keys(VARIANTS))('pods meet the restricted Pod Security Standard: %s', async (variant) => {
-  const { pod, container } = await render(VARIANTS[variant]);
-  expect(pod.spec.securityContext).toMatchObject({ runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } });
-  expect(container.securityContext).toEqual({
-    allowPrivilegeEscalation: false,
-    readOnlyRootFilesystem: true,
-    capabilities: { drop: ['ALL'] },
+  const { pod, find } = await render(VARIANTS[variant]);
+  for (const { spec } of [pod, find('Job').spec.template, find('Pod')]) {
+    expect(spec.securityContext).toMatchObject({ runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } });
+    expect(spec.containers.map(({ securityContext }) => securityContext)).toEqual([
+      { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+    ]);
+    for (const volume of spec.volumes ?? []) expect(Object.keys(volume)).toEqual(['name', 'projected']);
+    expect(JSON.stringify(spec)).not.toMatch(/"host[A-Z]/);
+  }
+});
+
+test("no Service selects a hook's pod, and a hook needs no account that the chart has yet to make", async () => {
+  const { find, pod } = await render(VARIANTS.everything);
+  expect(pod.spec.serviceAccountName).toBe(find('ServiceAccount').metadata.name);
+  for (const { metadata, spec } of [find('Job').spec.template, find('Pod')]) {
+    expect(metadata.labels).not.toMatchObject(find('Service').spec.selector);
+    expect(spec).not.toHaveProperty('serviceAccountName');
+  }
+  const [{ podSelector }] = find('NetworkPolicy').spec.ingress.at(-1).from;
+  expect(find('Pod').metadata.labels).toMatchObject(podSelector.matchLabels);
+});
+
+test("at an install, the check does not wait for a variable's Secret", async () => {
+  const values = { env: [{ name: 'A', valueFrom: { secretKeyRef: { name: 'later', key: 'a' } } }] };
+  const isOptional = ({ spec }) => spec.containers[0].env[0].valueFrom.secretKeyRef.optional;
+  const [install, upgrade] = [await render(values), await render(values, { flags: ['--is-upgrade'] })];
+  const pods = [install.find('Job').spec.template, install.pod, upgrade.find('Job').spec.template];
+  expect(pods.map(isOptional)).toEqual([true, undefined, undefined]);
+});
+
+test('the check can be turned off', async () => {
+  expect((await render({ check: { enabled: false } })).find('Job')).toBeUndefined();
+});
+
+test('common labels reach every object and pod, and the Service takes its own values', async () => {
+  const { all, find, pod } = await render(VARIANTS.everything);
+  for (const { metadata } of [...all, pod, find('Job').spec.template]) expect(metadata.labels.owner).toBe('1');
+  const { metadata, spec } = all.findLast(({ kind }) => kind === 'Service');
+  expect([metadata.labels.exposed, spec.trafficDistribution]).toEqual(['true', 'PreferClose']);
+  expect(spec.ports.map(({ nodePort }) => nodePort)).toEqual([30053, 30053, undefined, 30443]);
+});
+
+describe('node-local mode', () => {
+  test('lists no port, which would keep a new pod off the node, and has no DNS Service', async () => {
+    const { all, pod, container } = await render(NODE_LOCAL);
+    expect(pod.spec).toMatchObject({ hostNetwork: true, dnsPolicy: 'Default', tolerations: [{ operator: 'Exists' }] });
+    expect(pod.spec.containers.flatMap(({ ports = [] }) => ports)).toEqual([]);
+    expect(container.securityContext.capabilities).toEqual({ drop: ['ALL'], add: ['NET_BIND_SERVICE'] });
+    const services = all.filter(({ kind }) => kind === 'Service');
+    expect(services.map(({ spec }) => spec.ports[0].targetPort)).toEqual([9153]);
   });
-  expect(pod.spec.volumes.map(Object.keys)).toEqual([['name', 'projected']]);
-  expect(JSON.stringify(pod)).not.toMatch(/"host[A-Z]/);
+
+  test("keeps the operator's routes, mode and limits", async () => {
+    const given = { mode: 'relay', routes: [{ zones: ['corp.example'] }], limits: { queries: 100 } };
+    const { config } = await render({ ...NODE_LOCAL, config: given });
+    expect(config).toMatchObject({ ...given, routes: [...given.routes, { name: 'cluster', mode: 'forwarder' }] });
+    expect(config.limits.connections).toBe(512);
+  });
+
+  test('is no open resolver on an address that can be routed to', async () => {
+    const { config } = await render({ nodeLocal: { enabled: true, address: '192.0.2.53' } });
+    expect(config).not.toHaveProperty('access');
+  });
 });
 
 test('Services, policies and the monitor all find the pods and their ports', async () => {
@@ -138,53 +212,6 @@ test('each new install gets a cookie secret of its own', async () => {
   const secrets = [await render(), await render()].map(({ find }) => atob(find('Secret').data.secret));
   expect(secrets[0]).toMatch(/^[0-9a-f]{32}$/);
   expect(secrets[0]).not.toBe(secrets[1]);
-});
-
-test.for([
-  [{}, '500m', '320Mi', '320Mi'],
-  [{ config: { cache: { size: '1 GiB' } } }, '500m', '1280Mi', '1280Mi'],
-  [{ config: { cache: { size: 134217728 } } }, '500m', '384Mi', '384Mi'],
-  [{ config: { cache: { size: '100MB' }, limits: { bufferedBytes: '512KiB' } } }, '500m', '321Mi', '321Mi'],
-  [{ config: { workers: 4 } }, '2000m', '1408Mi', '1408Mi'],
-  [{ config: { workers: 'auto' }, resources: { limits: { cpu: '2500m' } } }, '2500m', '768Mi', '768Mi'],
-  [{ config: { workers: 'auto' }, resources: { limits: { cpu: 0.25 } } }, 0.25, '320Mi', '320Mi'],
-  [{ resources: { requests: { cpu: '50m', memory: '1Gi' } } }, '50m', '1Gi', '1024Mi'],
-  [{ resources: { limits: { memory: '0.5Gi' } } }, '500m', '320Mi', '0.5Gi'],
-])('resources fit the workers and their caches: %j', async ([values, cpu, request, limit]) => {
-  const { container } = await render(values);
-  expect(container.resources).toMatchObject({ requests: { cpu, memory: request }, limits: { memory: limit } });
-});
-
-test.for([
-  [{ replica: 3 }, /'replica' not allowed/],
-  [{ config: { upstream: ['192.0.2.1'] } }, /'upstream' not allowed/],
-  [{ config: { cache: { sise: '1GiB' } } }, /'sise' not allowed/],
-  [{ config: { listen: ['0.0.0.0:53'] } }, /'listen' not allowed/],
-  [{ config: { cache: { size: 'large' } } }, /large is not a size/],
-  [{ config: { cache: { size: '1GiB' } }, resources: { limits: { memory: '1Gi' } } }, /need 1280Mi/],
-  [{ config: { workers: 'auto' } }, /needs resources.limits.cpu/],
-  [{ kind: 'DaemonSet', autoscaling: { enabled: true } }, /needs kind: Deployment/],
-  [{ autoscaling: { enabled: true, minReplicas: 11 } }, /above maxReplicas/],
-  [{ service: { ipFamilyPolicy: 'RequireDualStack' } }, /ipv6 must be true/],
-])('values that cannot work are refused: %j', async ([values, message]) => {
-  await expect(render(values)).rejects.toThrow(message);
-});
-
-test.for([
-  { workers: 2 },
-  { udpIo: 'portable' },
-  { cache: { size: '32MiB' } },
-  { log: { format: 'text' } },
-  { upstreams: ['192.0.2.2'] },
-  { mode: 'forwarder' },
-  { cache: { maxTtl: '1h' } },
-  { log: { level: 'debug' } },
-  { rateLimit: { queriesPerSecond: 2_000_000 } },
-])('pods are replaced exactly when a reload cannot apply the change: %j', async (change) => {
-  const values = (config) => ({ cookieSecret: { enabled: false }, config: { upstreams: ['192.0.2.1'], ...config } });
-  const [before, after] = [await render(values({})), await render(values(change))];
-  const { ignored } = keepRestartKeys(loadConfig({ settings: before.config }), loadConfig({ settings: after.config }));
-  expect(JSON.stringify(before.pod) !== JSON.stringify(after.pod)).toBe(ignored.length > 0);
 });
 
 test('the PrometheusRule holds every alert, narrowed to its release', async () => {

@@ -4,6 +4,8 @@ import ts from 'typescript';
 import { parse, parseAllDocuments } from 'yaml';
 import { renderChart } from '../../../tools/helm.js';
 
+export const NODE_LOCAL = { nodeLocal: { enabled: true } };
+
 export function parseObjects(text) {
   const all = parseAllDocuments(text)
     .map((document) => parse(String(document)))
