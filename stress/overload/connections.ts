@@ -15,7 +15,7 @@ const DESCRIPTORS = 256;
 const FEW_DESCRIPTORS = ['prlimit', `--nofile=${DESCRIPTORS}:${DESCRIPTORS}`];
 
 /** Opens connections that never read. `begin` is what each does once it is open. */
-async function crowd(
+export async function crowd(
   trial: Trial,
   { proxy }: Siege,
   count: number,
