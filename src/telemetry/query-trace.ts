@@ -1,10 +1,12 @@
 /** One query from its arrival to its end, as the query log and `tail` show it. */
 import type { Mode } from '../config/config.js';
 import type { TransportName } from '../net/service-url.js';
+import { readU16 } from '../wire/bytes.js';
 import { HEADER_SIZE, rcodeName } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { nameText } from '../wire/name-text.js';
-import { optionName } from '../wire/opt.js';
+import { OPTION_HEADER_SIZE, optionName } from '../wire/opt.js';
+import { errorText, extendedErrorsOf } from '../wire/options/extended-error.js';
 import { walk } from '../wire/walk.js';
 import type { Drop, Fallback, RetryReason } from './families.js';
 import type { CacheOutcome, ObservedAttempt, ObservedOrigin, QueryObserver } from './observer.js';
@@ -14,9 +16,12 @@ const MAX_OPTIONS_LISTED = 16;
 export interface MessageSummary {
   readonly size: number;
   readonly advertised?: number;
+  readonly dnssecOk?: true;
   readonly options?: (string | number)[];
   readonly rcode?: string | number;
   readonly truncated?: true;
+  /** The first one. It tells why a reply is a failure or a refusal, be it ours or an upstream's. */
+  readonly extendedError?: { readonly code: number; readonly text: string };
 }
 
 export interface TracedAttempt {
@@ -46,8 +51,9 @@ export interface TracedQuery {
 function summarizeQuery(query: Message): MessageSummary {
   const size = query.bytes.length;
   if (query.optFields === 0) return { size };
-  const options = query.optionCodes().slice(0, MAX_OPTIONS_LISTED);
-  return { size, advertised: query.advertisedSize, options: options.map((code) => optionName(code) ?? code) };
+  const codes = query.optionCodes().slice(0, MAX_OPTIONS_LISTED);
+  const options = codes.map((code) => optionName(code) ?? code);
+  return { size, advertised: query.advertisedSize, dnssecOk: query.dnssecOk || undefined, options };
 }
 
 function summarizeReply(reply: Message): MessageSummary {
@@ -55,7 +61,15 @@ function summarizeReply(reply: Message): MessageSummary {
     ...summarizeQuery(reply),
     rcode: rcodeName(reply.rcode) ?? reply.rcode,
     truncated: reply.truncated || undefined,
+    extendedError: firstExtendedError(reply),
   };
+}
+
+function firstExtendedError(reply: Message): MessageSummary['extendedError'] {
+  const errors = extendedErrorsOf(reply);
+  if (errors.length === 0) return undefined;
+  // JSON leaves some control characters as they are, and a log may be read on a terminal.
+  return { code: readU16(errors, OPTION_HEADER_SIZE), text: errorText(errors).replace(/\p{C}/gu, '?') };
 }
 
 /** Gathers what happens to one query, and hands it over when the query ends. */

@@ -5,7 +5,7 @@ import { FeedQueue, type Batch } from '../../src/control/subscription.js';
 import { freeAddress, serve } from '../runtime/fixture.js';
 import { dial, tcpClient } from '../support/client.js';
 import { startCommand } from '../support/command.js';
-import { FLAG, RCODE, filler, query, reply } from '../support/messages.js';
+import { FLAG, OPTION, RCODE, bytes, filler, option, query, reply, u16 } from '../support/messages.js';
 import { answer, startUpstream } from '../support/upstream.js';
 import { childrenOf } from '../support/usage.js';
 import { launchWithAdmin } from './fixture.js';
@@ -52,6 +52,16 @@ test('prints a query with its attempts, and ends after --count', async () => {
   expect(tail.stdout).toMatch(/^ {4}\d\. \S+ udp \[EDNS .*: NOERROR TC, \d+ bytes$/m);
   expect(tail.stdout).toMatch(/^ {4}\d\. \S+ tcp .* after \w+: NOERROR, \d+ bytes$/m);
   expect(lines.at(-1)).toMatch(/\(cache: hit\)$/);
+});
+
+test('tells why a query failed, in plain text', async () => {
+  const bogus = option(OPTION.EDE, bytes(u16(6), Buffer.from('no key\u009b2J')));
+  const upstream = await startUpstream((asked) => reply(asked, { flags: RCODE.SERVFAIL, edns: { options: [bogus] } }));
+  const proxy = await launchWithAdmin(upstream);
+  const tail = await startTail(proxy.admin, '--failed', '--count', '1');
+  await proxy.ask(query('www.example', { edns: { dnssecOk: true } }));
+  expect(await tail.exited).toBe(0);
+  expect(tail.stdout).toMatch(/\[EDNS 1232 do\]: SERVFAIL, .*; DNSSEC Bogus: no key\?2J\n$/);
 });
 
 test('ends when its own reader has gone, and with an error when the proxy has', async () => {

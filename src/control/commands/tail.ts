@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { RunError } from '../../errors.js';
 import type { MessageSummary, TracedAttempt } from '../../telemetry/query-trace.js';
-import { typeName } from '../../wire/mnemonics.js';
+import { EXTENDED_ERRORS, typeName } from '../../wire/mnemonics.js';
 import { ControlPath, parseTailFilter, parseWholeNumber, type LostLines } from '../protocol.js';
 import type { TailLine } from '../tail.js';
 import { AdminClient, type AdminFlags } from './admin-client.js';
@@ -77,19 +77,27 @@ function queryLines({ time, client, transport, name, type, query, cache, attempt
   const source = cache === undefined || cache === 'miss' ? '' : ` (cache: ${cache})`;
   const [first] = attempts;
   const isPlain = attempts.length === 1 && first?.reply !== undefined && first.reply.rcode === end.reply?.rcode;
-  if (isPlain) return [`${head} from ${first.upstream}${source}`];
-  return [head + source, ...attempts.map((attempt, i) => `    ${i + 1}. ${attemptText(attempt)}`)];
+  const ending = source + extendedErrorText(end.reply);
+  if (isPlain) return [`${head} from ${first.upstream}${ending}`];
+  return [head + ending, ...attempts.map((attempt, i) => `    ${i + 1}. ${attemptText(attempt)}`)];
 }
 
 function attemptText({ upstream, transport, reason, query, reply, error }: TracedAttempt): string {
-  const outcome = reply ? replyText(reply) : (error ?? 'no reply');
+  const outcome = reply ? replyText(reply) + extendedErrorText(reply) : (error ?? 'no reply');
   return `${upstream} ${transport} ${ednsText(query)}${reason ? ` after ${reason}` : ''}: ${outcome}`;
 }
 
-function ednsText({ advertised, options = [] }: MessageSummary): string {
-  return advertised === undefined ? '[no EDNS]' : `[${['EDNS', advertised, ...options].join(' ')}]`;
+function ednsText({ advertised, dnssecOk, options = [] }: MessageSummary): string {
+  if (advertised === undefined) return '[no EDNS]';
+  return `[${['EDNS', advertised, ...(dnssecOk ? ['do'] : []), ...options].join(' ')}]`;
 }
 
 function replyText({ rcode, truncated, size }: MessageSummary): string {
   return `${rcode!}${truncated ? ' TC' : ''}, ${size} bytes`;
+}
+
+function extendedErrorText(reply: MessageSummary | undefined): string {
+  if (!reply?.extendedError) return '';
+  const { code, text } = reply.extendedError;
+  return `; ${EXTENDED_ERRORS[code] ?? `extended error ${code}`}${text && `: ${text}`}`;
 }
