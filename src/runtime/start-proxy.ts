@@ -1,7 +1,8 @@
+import type { Config } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
 import type { ConfigInput } from '../config/schema.js';
 import { observerSubscription, type TrafficObserver } from '../control/library-observer.js';
-import { RunError, messageOf } from '../errors.js';
+import { RunError, UsageError, messageOf } from '../errors.js';
 import type { BoundAddress } from '../ingress/listeners.js';
 import type { LogStream } from '../telemetry/log.js';
 import { Instance } from './instance.js';
@@ -33,7 +34,7 @@ export async function startProxy(
   config: ConfigInput = {},
   logStream: LogStream = process.stdout,
 ): Promise<RunningProxy> {
-  const instance = await Instance.start(loadConfig({ settings: config }), logStream);
+  const instance = await Instance.start(configFrom(config), logStream);
   const admin = instance.adminAddress;
   let closed = false;
   const refuseIfClosed = (): void => {
@@ -54,7 +55,9 @@ export async function startProxy(
     async reload(settings) {
       refuseIfClosed();
       try {
-        return { restartRequired: await instance.reload(loadConfig({ settings })) };
+        // A missing argument must not pass for the defaults, and send the queries to the system's resolvers.
+        if (!(settings as unknown)) throw new UsageError('reload takes the whole new configuration');
+        return { restartRequired: await instance.reload(configFrom(settings)) };
       } catch (error) {
         instance.noteFailedReload(messageOf(error));
         throw error;
@@ -65,4 +68,11 @@ export async function startProxy(
       return instance.stop(false);
     },
   };
+}
+
+function configFrom(settings: ConfigInput): Config {
+  if (typeof settings !== 'object' || Array.isArray(settings)) {
+    throw new UsageError('the configuration must be an object with the keys of the YAML file, not its path or text');
+  }
+  return loadConfig({ settings });
 }

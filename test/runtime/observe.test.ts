@@ -75,6 +75,8 @@ test('reload switches upstreams, names what needs a restart, and keeps the confi
   const result = await proxy.reload({ ...settings, upstreams: [second.url], udpIo: 'portable' });
   expect(result).toEqual({ restartRequired: ['udpIo'] });
   await expect(proxy.reload({ ...settings, timeout: 'soon' })).rejects.toBeInstanceOf(UsageError);
+  await expect(proxy.reload(undefined as never)).rejects.toThrow('the whole new configuration');
+  await expect(proxy.reload('proxy.yaml' as never)).rejects.toThrow('must be an object');
   expect(saidIn(await client.ask(query()))).toBe('192.0.2.2');
   await proxy.close();
   await expect(proxy.reload(settings)).rejects.toBeInstanceOf(RunError);
