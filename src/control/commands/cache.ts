@@ -10,7 +10,7 @@ export async function showCache(name: string, flags: AdminFlags): Promise<void> 
   const client = await AdminClient.from(flags);
   const shown = await client.json<ShownName>('GET', ControlPath.showCache, { name }, ['name', 'entries']);
   if (flags.json) return printJson(shown);
-  if (shown.entries.length === 0) printLines([`;; ${shown.name} is not in the cache. Only forwarder mode caches.`]);
+  if (shown.entries.length === 0) printLines([`;; ${shown.name} is not in the cache`]);
   else printLines(shown.entries.flatMap((entry) => ['', ...entryLines(shown.name, entry)]).slice(1));
 }
 
