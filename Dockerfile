@@ -6,7 +6,7 @@ WORKDIR /opt/edns-proxy
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
-COPY tools/bundle.js ./tools/
+COPY tools/bundle.js tools/install-missing.js ./tools/
 COPY src ./src
 # Optional dependencies stay: koffi, which is prebuilt, gives the fast UDP path.
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
