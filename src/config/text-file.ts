@@ -33,8 +33,12 @@ export function readBytes(path: string): Buffer {
   try {
     return readBounded(path);
   } catch (error) {
-    throw new UsageError(`cannot read ${path}: ${CAUSES[codeOf(error) ?? ''] ?? messageOf(error)}`);
+    throw readError(path, error);
   }
+}
+
+export function readError(path: string, error: unknown): UsageError {
+  return new UsageError(`cannot read ${path}: ${CAUSES[codeOf(error) ?? ''] ?? messageOf(error)}`);
 }
 
 /** Without a byte-order mark, UTF-16 shows by the zero byte of its first character, as in YAML 1.2 §5.2. */

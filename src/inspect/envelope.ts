@@ -1,109 +1,109 @@
-/** Finds the DNS message in a captured packet: tcpdump -X starts at the IP header, and Wireshark at the link's. */
+/** Finds the DNS messages in pasted bytes: tcpdump -X starts at the IP header, and Wireshark at the link's. */
+import { Decoder } from '../capture/decoder.js';
+import { captureFormatOf } from '../capture/file.js';
+import { readIp } from '../capture/ip.js';
+import { LINK_READERS, LinkType } from '../capture/link.js';
+import type { CapturedMessage, Frame } from '../capture/packet.js';
+import { LENGTH_PREFIX_SIZE, isDns, startsLikeDns } from '../capture/recognise.js';
 import { UsageError } from '../errors.js';
-import { readU16, readU32 } from '../wire/bytes.js';
+import { readU16 } from '../wire/bytes.js';
 import { HEADER_SIZE } from '../wire/header.js';
 import { walk } from '../wire/walk.js';
 
-export interface Unwrapped {
-  readonly bytes: Uint8Array;
-  /** The headers that were taken off, outermost first. */
-  readonly skipped: string[];
-}
+/** A message. It has an origin only if it came in a packet. */
+export type Unwrapped = Pick<CapturedMessage, 'bytes' | 'size' | 'headers'> & Partial<CapturedMessage>;
 
-const ICMP = [1, 58];
-const TCP = 6;
-const UDP = 17;
-const IPV6_FRAGMENT = 44;
-const IPV4_HEADER_SIZE = 20;
-const IPV6_HEADER_SIZE = 40;
-const UDP_HEADER_SIZE = 8;
-const TCP_HEADER_SIZE = 20;
-const LENGTH_PREFIX_SIZE = 2;
-const IP_ETHERTYPES = [0x0800, 0x86dd];
-/** pcap with micro- and nanoseconds in both byte orders, and pcapng. */
-const CAPTURE_MAGIC = [0xa1b2c3d4, 0xd4c3b2a1, 0xa1b23c4d, 0x4d3cb2a1, 0x0a0d0d0a];
+const LIKELY_LINKS = [LinkType.RAW, LinkType.ETHERNET, LinkType.LINUX_SLL, LinkType.LINUX_SLL2, LinkType.NULL];
+const MIN_FRAME_SIZE = 60;
+const FRAME_CHECK_SIZE = 4;
 
-const LINKS: { name?: string; size: number; ethertypeAt?: number }[] = [
-  { size: 0 },
-  { name: 'Ethernet', size: 14, ethertypeAt: 12 },
-  { name: 'Ethernet with VLAN', size: 18, ethertypeAt: 16 },
-  { name: 'Linux cooked capture', size: 16, ethertypeAt: 14 },
-  { name: 'Linux cooked capture', size: 20, ethertypeAt: 0 },
-  { name: 'BSD loopback', size: 4 },
+/** Files that people take for captures, by their first bytes. */
+const FOREIGN_FILES: [start: string, complaint: string][] = [
+  ['\x1f\x8b\x08', 'is compressed; try: zcat FILE | edns-proxy inspect'],
+  ['\x28\xb5\x2f\xfd', 'is compressed; try: zstdcat FILE | edns-proxy inspect'],
+  ['\xfd7zXZ', 'is compressed; try: xzcat FILE | edns-proxy inspect'],
+  ['PK\x03\x04', 'is a zip archive; unpack it first'],
+  ...['snoop\0', 'GMBU', '\xa1\xb2\xcd\x34', '\x34\xcd\xb2\xa1'].map((start): [string, string] => [
+    start,
+    'is a capture in another format; convert it with: editcap -F pcapng FILE OUT',
+  ]),
+  ['\0\0\0\0\0\0\0\x22\0\0\0\x02', 'is dnstap; read it with dnstap-read'],
+  ...['\x7fELF', '\x89PNG', '%PDF', '\xff\xd8\xff'].map((start): [string, string] => [
+    start,
+    'is neither a capture nor a DNS message',
+  ]),
 ];
 
-/** The messages in `packet`. A TCP segment may hold several, or none. */
-export function unwrap(packet: Uint8Array): Unwrapped[] {
-  if (isWholeMessage(packet)) return [{ bytes: packet, skipped: [] }];
-  if (CAPTURE_MAGIC.includes(readU32(packet, 0))) {
-    throw new UsageError('this is a capture file; try: tcpdump -n -X -r FILE | edns-proxy inspect');
-  }
-  for (const { name, size, ethertypeAt } of LINKS) {
-    if (ethertypeAt !== undefined && !IP_ETHERTYPES.includes(readU16(packet, ethertypeAt))) continue;
-    const ip = readIpv4(packet.subarray(size)) ?? readIpv6(packet.subarray(size));
-    const messages = ip && readTransport(ip, name === undefined ? [ip.name] : [name, ip.name]);
-    if (messages) return messages;
-  }
-  return readFrames(packet, []) ?? [{ bytes: packet, skipped: [] }];
+/** The messages in `packets`, with fragments and segments put together. `ports` are DNS ports beside the usual. */
+export function unwrap(packets: readonly Uint8Array[], ports: readonly number[] = []): Unwrapped[] {
+  const frames = packets.map(asFrame);
+  const decoder = new Decoder(ports);
+  const hasFrames = frames.some((frame) => frame !== undefined);
+  const messages = packets.flatMap((packet, i): Unwrapped[] => {
+    const frame = frames[i];
+    if (frame) return decoder.push(frame);
+    // Among IP packets, other bytes are those of another protocol, such as ARP.
+    return hasFrames && !startsLikeDns(packet) ? [] : readBare(packet);
+  });
+  return [...messages, ...decoder.end()];
+}
+
+/** Whether `bytes` are exactly a message, a packet, or messages that follow their lengths. */
+export function isComplete(bytes: Uint8Array): boolean {
+  return isDns(bytes) || readPrefixed(bytes)?.every((part) => isDns(part.bytes)) || asFrame(bytes) !== undefined;
+}
+
+/** Whether a message, or its length, starts here. */
+export function startsMessage(bytes: Uint8Array): boolean {
+  return startsLikeDns(bytes) || startsLikeDns(bytes.subarray(LENGTH_PREFIX_SIZE), readU16(bytes, 0));
 }
 
 function isWholeMessage(bytes: Uint8Array): boolean {
   return bytes.length >= HEADER_SIZE && walk(bytes).end === bytes.length;
 }
 
-interface IpPacket {
-  readonly name: string;
-  readonly protocol: number;
-  readonly payload: Uint8Array;
-  /** It is a fragment other than the first, and so starts with no header. */
-  readonly continues: boolean;
+/** A paste does not tell its link type, so the one is taken after which an IP header fits. */
+function asFrame(bytes: Uint8Array): Frame | undefined {
+  if (isWholeMessage(bytes)) return undefined;
+  const linkType = LIKELY_LINKS.find((type) => {
+    const link = LINK_READERS.get(type)!(bytes);
+    const rest = link && bytes.subarray(link.size);
+    const size = rest && readIp(rest)?.size;
+    if (!rest || size === undefined || (type === LinkType.RAW && startsLikeDns(bytes))) return false;
+    // Of a packet that the snap length has cut, only the messages in it can show that it is one.
+    if (size > rest.length) return holdsDns({ bytes, linkType: type });
+    return rest.length <= Math.max(size, MIN_FRAME_SIZE) + FRAME_CHECK_SIZE;
+  });
+  return linkType === undefined ? undefined : { bytes, linkType };
 }
 
-/** A link may pad a packet to 60 bytes and append a checksum. A greater difference means that this is no IP header. */
-function isLengthOf(length: number, bytes: Uint8Array): boolean {
-  return length <= bytes.length && bytes.length <= Math.max(length, 60) + 4;
+function holdsDns(frame: Frame): boolean {
+  const decoder = new Decoder();
+  return decoder.push(frame).length + decoder.end().length > 0;
 }
 
-function readIpv4(bytes: Uint8Array): IpPacket | undefined {
-  const headerSize = 4 * (bytes[0]! & 0xf);
-  const length = readU16(bytes, 2);
-  if (bytes[0]! >> 4 !== 4 || headerSize < IPV4_HEADER_SIZE || length <= headerSize) return undefined;
-  if (!isLengthOf(length, bytes)) return undefined;
-  const continues = (readU16(bytes, 6) & 0x1fff) !== 0;
-  return { name: 'IPv4', protocol: bytes[9]!, payload: bytes.subarray(headerSize, length), continues };
+function readBare(bytes: Uint8Array): Unwrapped[] {
+  const bare = [{ bytes, size: bytes.length, headers: [] }];
+  if (isWholeMessage(bytes)) return bare;
+  if (captureFormatOf(bytes)) throw new UsageError('this is a capture file as text; give inspect the file itself');
+  const start = Buffer.from(bytes.subarray(0, HEADER_SIZE)).toString('latin1');
+  const foreign = FOREIGN_FILES.find(([magic]) => start.startsWith(magic));
+  if (foreign && !startsLikeDns(bytes)) throw new UsageError(`the input ${foreign[1]}`);
+  return readPrefixed(bytes) ?? bare;
 }
 
-function readIpv6(bytes: Uint8Array): IpPacket | undefined {
-  const length = IPV6_HEADER_SIZE + readU16(bytes, 4);
-  if (bytes[0]! >> 4 !== 6 || !isLengthOf(length, bytes)) return undefined;
-  const payload = bytes.subarray(IPV6_HEADER_SIZE, length);
-  if (bytes[6] !== IPV6_FRAGMENT) return { name: 'IPv6', protocol: bytes[6]!, payload, continues: false };
-  return { name: 'IPv6', protocol: payload[0]!, payload: payload.subarray(8), continues: readU16(payload, 2) >= 8 };
-}
-
-function readTransport({ protocol, payload, continues }: IpPacket, outer: string[]): Unwrapped[] | undefined {
-  if (protocol !== UDP && protocol !== TCP) return ICMP.includes(protocol) ? [] : undefined;
-  if (continues) return [];
-  if (protocol === UDP) {
-    const name = readU16(payload, 4) > payload.length ? 'UDP (first fragment only)' : 'UDP';
-    return [{ bytes: payload.subarray(UDP_HEADER_SIZE), skipped: [...outer, name] }];
-  }
-  const data = payload.subarray(Math.max(TCP_HEADER_SIZE, 4 * (payload[12]! >> 4)));
-  if (data.length <= LENGTH_PREFIX_SIZE) return [];
-  // Some senders put the length in a segment of its own.
-  if (isWholeMessage(data)) return [{ bytes: data, skipped: [...outer, 'TCP'] }];
-  const part = { bytes: data.subarray(LENGTH_PREFIX_SIZE), skipped: [...outer, 'TCP (one segment only)', 'length'] };
-  return readFrames(data, [...outer, 'TCP']) ?? [part];
-}
-
-/** Messages that each follow their length (RFC 1035 §4.2.2), if they fill `stream` exactly. */
-function readFrames(stream: Uint8Array, outer: string[]): Unwrapped[] | undefined {
-  const messages = [];
+/** Messages that each follow their length (RFC 1035 §4.2.2). The last may lack its end, if it starts as one should. */
+function readPrefixed(stream: Uint8Array): Unwrapped[] | undefined {
+  const messages: Unwrapped[] = [];
   for (let at = 0; at < stream.length;) {
-    const length = readU16(stream, at);
-    at += LENGTH_PREFIX_SIZE + length;
-    if (length < HEADER_SIZE || at > stream.length) return undefined;
-    messages.push({ bytes: stream.subarray(at - length, at), skipped: [...outer, 'length'] });
+    const size = readU16(stream, at);
+    const bytes = stream.subarray(at + LENGTH_PREFIX_SIZE, at + LENGTH_PREFIX_SIZE + size);
+    const isCut = bytes.length < size;
+    const followsSound = messages.length > 0 && isDns(messages.at(-1)!.bytes);
+    if (size < HEADER_SIZE) return undefined;
+    if (isCut && !followsSound && (!startsLikeDns(bytes, size) || startsLikeDns(stream))) return undefined;
+    messages.push({ bytes, size, headers: ['length'], shortfall: isCut ? 'segments' : undefined });
+    at += LENGTH_PREFIX_SIZE + size;
   }
   return messages;
 }

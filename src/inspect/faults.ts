@@ -6,19 +6,19 @@ import { nameText } from '../wire/name-text.js';
 import { MAX_NAME_SIZE, pointerTarget } from '../wire/name.js';
 import type { Opt } from './contents.js';
 
-export interface Finding {
+export interface FaultReport {
   /** From the start of the DNS message. It is the message's length where a byte is missing. */
   readonly offset: number;
   readonly text: string;
 }
 
-export function faultsOf(message: Message, opts: readonly Opt[]): Finding[] {
-  const findings = opts.flatMap((opt, i) => optFaults(message.bytes, opt, i));
-  if (message.fault) findings.push({ offset: message.fault.at, text: explain(message.bytes, message.fault) });
+export function faultsOf(message: Message, opts: readonly Opt[]): FaultReport[] {
+  const faults = opts.flatMap((opt, i) => optFaults(message.bytes, opt, i));
+  if (message.fault) faults.push({ offset: message.fault.at, text: explain(message.bytes, message.fault) });
   if (message.questionCount > 1 && message.opcode === Opcode.QUERY) {
-    findings.push({ offset: QDCOUNT_AT, text: `QDCOUNT is ${message.questionCount}, and a QUERY has at most 1` });
+    faults.push({ offset: QDCOUNT_AT, text: `QDCOUNT is ${message.questionCount}, and a QUERY has at most 1` });
   }
-  return findings.sort((a, b) => a.offset - b.offset);
+  return faults.sort((a, b) => a.offset - b.offset);
 }
 
 function explain(bytes: Uint8Array, { kind, at, within }: Fault): string {
@@ -45,13 +45,13 @@ function withNibbleForm(name: string): string {
   return replacement === undefined ? name : `${name} Its nibble form is ${replacement}`;
 }
 
-function optFaults(bytes: Uint8Array, { offset, section, options, overrunAt }: Opt, index: number): Finding[] {
-  const findings = options
+function optFaults(bytes: Uint8Array, { offset, section, options, overrunAt }: Opt, index: number): FaultReport[] {
+  const faults = options
     .filter(({ malformed }) => malformed)
     .map((option) => ({ offset: option.offset, text: `the ${option.name} option does not have its proper form` }));
-  if (index > 0) findings.push({ offset, text: 'one OPT too many' });
-  if (section !== 'additional') findings.push({ offset, text: `an OPT in the ${section} section` });
-  if (bytes[offset] !== 0) findings.push({ offset, text: 'the owner of an OPT must be the root, a single zero byte' });
-  if (overrunAt !== undefined) findings.push({ offset: overrunAt, text: 'an option overruns the OPT' });
-  return findings;
+  if (index > 0) faults.push({ offset, text: 'one OPT too many' });
+  if (section !== 'additional') faults.push({ offset, text: `an OPT in the ${section} section` });
+  if (bytes[offset] !== 0) faults.push({ offset, text: 'the owner of an OPT must be the root, a single zero byte' });
+  if (overrunAt !== undefined) faults.push({ offset: overrunAt, text: 'an option overruns the OPT' });
+  return faults;
 }

@@ -1,6 +1,7 @@
 /** A report in the layout of dig. */
+import type { Shortfall } from '../capture/packet.js';
 import { RECORD_SECTIONS, type Contents, type Opt, type ResourceRecord } from './contents.js';
-import type { Finding } from './faults.js';
+import type { FaultReport } from './faults.js';
 import type { Report } from './report.js';
 import type { Verdict } from './verdict.js';
 
@@ -9,15 +10,32 @@ const SECTIONS = { question: 'QUESTION', answer: 'ANSWER', authority: 'AUTHORITY
 /** RFC 2136 §2 */
 const UPDATE_SECTIONS = { ...SECTIONS, question: 'ZONE', answer: 'PREREQUISITE', authority: 'UPDATE' };
 
-export function reportText({ format, skipped, size, hex, message, faults, verdicts }: Report): string {
-  const headers = skipped.length > 0 ? `, after these headers: ${skipped.join(', ')}` : '';
+const SHORTFALLS: Record<Shortfall, string> = {
+  snap_length: 'the snap length cut it',
+  fragments: 'fragments are missing',
+  segments: 'TCP segments are missing',
+};
+
+export function reportText(report: Report): string {
+  const { hex, message, faults, verdicts } = report;
   const paragraphs = [
-    [`;; MSG SIZE: ${size}, read as ${format}${headers}`],
+    sourceLines(report),
     ...(message ? messageParagraphs(message) : []),
     ...faults.map((fault) => faultLines(fault, hex)),
-    verdicts.map(verdictLine),
+    verdicts.length > 0 ? verdicts.map(verdictLine) : [';; NO VERDICT on a part of a message'],
   ];
   return paragraphs.map((lines) => `${lines.join('\n')}\n`).join('\n');
+}
+
+function sourceLines({ format, packet, time, from, to, skipped, size, incomplete }: Report): string[] {
+  const headers = skipped.length > 0 ? `, after these headers: ${skipped.join(', ')}` : '';
+  return [
+    ...(from === undefined ? [] : [`;; PACKET ${packet!}${time === undefined ? '' : ` at ${time}`}: ${from} > ${to!}`]),
+    `;; MSG SIZE: ${size}, read as ${format}${headers}`,
+    ...(incomplete
+      ? [`;; INCOMPLETE: the message had ${incomplete.size} bytes, but ${SHORTFALLS[incomplete.cause]}`]
+      : []),
+  ];
 }
 
 function messageParagraphs(message: Contents): string[][] {
@@ -60,7 +78,7 @@ function optLines({ version, dnssecOk, otherFlags, udpSize, options }: Opt): str
 }
 
 /** The row of bytes that holds the fault and the row before it, with a mark under the byte. */
-function faultLines({ offset, text }: Finding, hex: string): string[] {
+function faultLines({ offset, text }: FaultReport, hex: string): string[] {
   const column = offset % ROW_SIZE;
   const rows = [offset - column - ROW_SIZE, offset - column].filter((start) => start >= 0);
   const row = (start: number): string => {

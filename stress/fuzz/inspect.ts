@@ -33,8 +33,9 @@ export function fuzz(data: Buffer): void {
 function check(input: Input): void {
   for (const report of unlessRefused(() => [...reportsOn(input)]) ?? []) {
     assert.doesNotMatch(reportText(report), /[^\P{C}\n]/u, 'no control code reaches the terminal');
-    assert.ok(report.verdicts.length > 0);
     assert.ok(report.faults.every(({ offset }) => offset >= 0 && offset <= report.size));
+    if (report.incomplete) continue;
+    assert.ok(report.verdicts.length > 0);
     const { fault } = readByTheBook(hex(report.hex));
     if (fault) assert.ok(report.faults.length > 0, 'a faulty message is shown as one');
     if (fault === 'label') assert.ok(report.verdicts.every(({ action }) => action !== 'pass'));

@@ -4,8 +4,9 @@ import { UsageError } from '../../src/errors.js';
 import { unwrap } from '../../src/inspect/envelope.js';
 import { readPasted } from '../../src/inspect/pasted.js';
 import { reportsOn } from '../../src/inspect/report.js';
+import { ipv4, ipv6, tcp, udp, vxlan } from '../support/capture.js';
 import { damagedMessage, soundReply } from '../support/generated-messages.js';
-import { bytes, frame, hex, query, u16 } from '../support/messages.js';
+import { BINARY_LABEL, bytes, filler, frame, hex, name, query, reply, u16 } from '../support/messages.js';
 
 const QUERY = query('www.example', { edns: { size: 4096 } });
 const HEX = QUERY.toString('hex');
@@ -75,6 +76,20 @@ describe('pasted text', () => {
     expect(messagesIn(TCPDUMP + TCPDUMP)).toEqual([HEX, HEX]);
   });
 
+  test.each(['hex', 'base64url'] as const)('may hold a message on each line, in %s', (encoding) => {
+    const messages = [QUERY, query(bytes(BINARY_LABEL, name('example'))), QUERY.subarray(0, 35), reply(QUERY)];
+    const text = messages.map((each) => each.toString(encoding)).join('\r\n');
+    expect(messagesIn(text)).toEqual(messages.map((each) => each.toString('hex')));
+  });
+
+  test('gives back a sound message whole, wherever its lines break', () => {
+    const property = fc.property(soundReply, fc.integer({ min: 1, max: 120 }), (source, width) => {
+      const text = source.toString('hex').replace(new RegExp(`.{${width}}`, 'g'), '$&\n');
+      expect(messagesIn(text)).toEqual([source.toString('hex')]);
+    });
+    fc.assert(property, { seed: 80, numRuns: 100 });
+  });
+
   test.each(
     [
       [' \n', 'is empty'],
@@ -115,12 +130,7 @@ describe('pasted text', () => {
 });
 
 describe('a captured packet', () => {
-  const udp = (data) => bytes(hex('0fa0 0035'), u16(8 + data.length), u16(0), data);
-  const tcp = (data) => bytes(hex('0fa0 0035 00000000 00000000 6018 2000 0000 0000 01010101'), data);
-  const ipv4 = (protocol, data, fragment = 0) =>
-    bytes(hex('4500'), u16(20 + data.length), u16(1), u16(fragment), [64, protocol], Buffer.alloc(10), data);
-  const ipv6 = (protocol, data) => bytes(hex('60000000'), u16(data.length), [protocol, 64], Buffer.alloc(32), data);
-  const found = (packet) => unwrap(packet).map((entry) => [bytes(entry.bytes), entry.skipped.join(', ')]);
+  const found = (packet) => unwrap([packet]).map((entry) => [bytes(entry.bytes), entry.headers.join(', ')]);
 
   test.each([
     ['Ethernet, IPv4, UDP', bytes(Buffer.alloc(12), hex('0800'), ipv4(17, udp(QUERY)))],
@@ -140,17 +150,29 @@ describe('a captured packet', () => {
 
   test('may hold several messages, or none', () => {
     expect(found(ipv4(6, tcp(bytes(frame(QUERY), frame(QUERY)))))).toHaveLength(2);
-    expect([ipv4(6, tcp([])), ipv4(1, QUERY), ipv4(17, QUERY, 185)].flatMap(found)).toEqual([]);
+    expect([ipv4(6, tcp(bytes())), ipv4(1, QUERY), ipv4(17, QUERY, { offset: 1480 })].flatMap(found)).toEqual([]);
   });
 
-  test('says when it holds only the start of a message', () => {
-    const start = QUERY.subarray(0, 24);
-    const fragment = udp(QUERY).subarray(0, 32);
-    expect(found(ipv4(17, fragment, 0x2000))).toEqual([[start, 'IPv4, UDP (first fragment only)']]);
-    expect(found(ipv6(44, bytes(hex('1100 0001 00000001'), fragment)))[0][0]).toEqual(start);
-    expect(found(ipv4(6, tcp(frame(QUERY).subarray(0, 26))))).toEqual([
-      [start, 'IPv4, TCP (one segment only), length'],
-    ]);
+  const reports = (...packets) => [...reportsOn({ format: 'hex dump', packets })];
+
+  test.each([
+    ['fragments', ipv4(17, udp(QUERY).subarray(0, 32), { more: true })],
+    ['fragments', ipv6(17, udp(QUERY).subarray(0, 32), { more: true })],
+    ['segments', ipv4(6, tcp(frame(QUERY).subarray(0, 34)))],
+    ['snap_length', ipv4(17, udp(QUERY)).subarray(0, 60)],
+  ])('is not blamed for what the input lacks: %s (%#)', (cause, packet) => {
+    expect(reports(packet)).toMatchObject([{ incomplete: { size: QUERY.length, cause }, faults: [], verdicts: [] }]);
+  });
+
+  test('is joined to the segment before it, and is no message without that', () => {
+    const large = reply(QUERY, { answers: [filler(2000)] });
+    const [first, second] = [0, 1448].map((at) => ipv4(6, tcp(frame(large).subarray(at, at + 1448), { at })));
+    expect(reports(first, second)).toMatchObject([{ hex: large.toString('hex'), faults: [] }]);
+    expect(() => reports(second)).toThrow('no packet of the input holds the start of a DNS message');
+  });
+
+  test('is found inside VXLAN', () => {
+    expect(found(vxlan(ipv4(17, udp(QUERY))))).toEqual([[QUERY, 'IPv4, UDP, VXLAN, Ethernet, IPv4, UDP']]);
   });
 
   test('is not seen in a message whose ID looks like an IP header or a length', () => {
