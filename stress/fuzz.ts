@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import type { Plan, Trial } from './rig/trial.js';
 
 const LOOP = fileURLToPath(new URL('fuzz/loop.ts', import.meta.url));
-const TARGETS = ['walk', 'options', 'framing', 'proxy-header', 'names', 'inspect'];
+const TARGETS = ['walk', 'options', 'framing', 'proxy-header', 'names', 'inspect', 'capture'];
 const INPUTS = { short: 8000, full: 300_000 };
 
 async function run(trial: Trial, target: string): Promise<void> {
