@@ -24,6 +24,14 @@ const SIGNATURE_ERRORS = numbered({ 16: 'BADSIG BADKEY BADTIME BADMODE BADNAME B
 const SERVICE_KEYS = numbered({ 0: 'mandatory alpn no-default-alpn port ipv4hint ech ipv6hint dohpath' });
 
 export const typeName = (type: number): string => TYPES.get(type) ?? `TYPE${type}`;
+
+/** The type that a mnemonic in any letter case, `TYPE28` (RFC 3597 §5) or `28` stands for. */
+export function typeNumber(text: string): number | undefined {
+  const wanted = text.trim().toUpperCase();
+  const type = Number(/^(?:TYPE)?(\d+)$/.exec(wanted)?.[1] ?? [...TYPES].find(([, name]) => name === wanted)?.[0]);
+  return type >= 1 && type <= 0xffff ? type : undefined;
+}
+
 export const className = (code: number): string => CLASSES.get(code) ?? `CLASS${code}`;
 export const opcodeName = (opcode: number): string => OPCODES.get(opcode) ?? `RESERVED${opcode}`;
 export const statusName = (rcode: number): string => rcodeName(rcode) ?? `RCODE${rcode}`;

@@ -7,6 +7,7 @@ export const InfoCode = {
   OTHER: 0,
   STALE_ANSWER: 3,
   CACHED_ERROR: 13,
+  BLOCKED: 15,
   PROHIBITED: 18,
   STALE_NXDOMAIN: 19,
   NOT_SUPPORTED: 21,
