@@ -24,6 +24,14 @@ routes:
   #   selection: ordered
   #   name: corp
   #   cache: { maxTtl: 30s }
+  #   clients: [10.1.0.0/16]
+  # - zones: [.]
+  #   types: [AAAA]
+  #   answer: nodata # or nxdomain, refused
+local:
+  hosts: [] # files like /etc/hosts
+  records: [] # lines like "api.corp.example 60 A 192.0.2.7"
+  ttl: 60s
 bootstrap: [] # servers that look up upstreams' host names
 discovery:
   interval: 10s # between those lookups

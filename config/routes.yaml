@@ -16,3 +16,8 @@ routes:
   - zones: [lab.corp.example]
     upstreams: [198.51.100.20]
     mode: relay
+
+  # A small zone whose records change often: short TTLs, and nothing stale.
+  - zones: [cluster.local]
+    upstreams: [198.51.100.30]
+    cache: { maxTtl: 30s, maxNegativeTtl: 5s, stale: 0s }

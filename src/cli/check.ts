@@ -2,13 +2,15 @@ import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
 import type { Sources } from '../config/load.js';
 import { UsageError } from '../errors.js';
+import { writeToStderr } from '../telemetry/journal.js';
 import { addConfigFlags, sourcesFrom, type ConfigFlags } from './sources.js';
 
 const EXAMPLES = `
 It takes the flags and variables of "serve", and reads the certificates and secrets that the file names.
+It warns of keys that have no effect; warnings do not change the exit status.
 
 Example:
-  edns-proxy check --config /etc/edns-proxy/proxy.yaml`;
+  edns-proxy check /etc/edns-proxy/proxy.yaml`;
 
 export function addCheckCommand(program: Command): void {
   addConfigFlags(program.command('check').description('validate a configuration without starting anything'))
@@ -28,19 +30,30 @@ async function missingFile(sources: Sources): Promise<string | undefined> {
   try {
     loadConfig({ ...sources, onFile: (path) => files.push(path) });
   } catch {
-    return files.slice(1).find((path) => !existsSync(path));
+    return files.slice(sources.file === undefined ? 0 : 1).find((path) => !existsSync(path));
   }
 }
 
-async function check(flags: ConfigFlags & { allowMissingFiles?: boolean }): Promise<void> {
-  const sources = await sourcesFrom(flags);
-  if (sources.file === undefined) throw new UsageError('name the file to check with --config');
+function counted(count: number, noun: string): string[] {
+  return count === 0 ? [] : [`${count} ${noun}${count === 1 ? '' : 's'}`];
+}
+
+async function check(file: string | undefined, flags: ConfigFlags & { allowMissingFiles?: boolean }): Promise<void> {
+  const sources = await sourcesFrom(flags, file);
+  if (sources.file === undefined && !sources.overrides?.length)
+    throw new UsageError('name the file to check, with or without --config, or give the flags of serve');
+  const subject = sources.file ?? 'the configuration';
   const missing = flags.allowMissingFiles && (await missingFile(sources));
-  if (missing) return void process.stdout.write(`${sources.file} is valid up to ${missing}, which is not there yet\n`);
+  if (missing) return void process.stdout.write(`${subject} is valid up to ${missing}, which is not there yet\n`);
   const { loadConfig } = await import('../config/load.js');
-  const { listen, defaultRoute, routes } = loadConfig(sources);
+  const { listen, defaultRoute, routes, local } = loadConfig({
+    ...sources,
+    onWarning: (message) => writeToStderr('warn', `warning: ${message}`),
+  });
   const upstreams = defaultRoute.upstreams.map(({ url }) => url.text).join(', ');
-  const others = routes.length === 0 ? '' : `, with ${routes.length} more ${routes.length === 1 ? 'route' : 'routes'}`;
+  const counts = [counted(routes.length, 'more route'), counted(local.names?.count ?? 0, 'local name')].flat();
+  const others =
+    counts.length === 0 ? '' : `, with ${counts.join(' and ')}${local.names ? ' (reverse names included)' : ''}`;
   const listeners = listen.map(({ text }) => text).join(', ');
-  process.stdout.write(`${sources.file} is valid: a ${defaultRoute.mode} from ${listeners} to ${upstreams}${others}\n`);
+  process.stdout.write(`${subject} is valid: a ${defaultRoute.mode} from ${listeners} to ${upstreams}${others}\n`);
 }

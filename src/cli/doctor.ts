@@ -17,7 +17,6 @@ Examples:
   edns-proxy doctor tls://192.0.2.54 --server-name dns.example --ca ca.pem
   edns-proxy doctor https://dns.example/dns-query --json`;
 
-const MAX_TYPE = 0xffff;
 const CLEAR_LINE = '\r\x1b[K';
 
 interface DoctorFlags {
@@ -45,19 +44,19 @@ export function addDoctorCommand(program: Command): void {
 async function doctor(address: string, { ca, serverName, json, ...asked }: DoctorFlags): Promise<void> {
   const { diagnose } = await import('../doctor/report.js');
   const { reportText } = await import('../doctor/report-text.js');
-  const { typeName } = await import('../wire/mnemonics.js');
+  const mnemonics = await import('../wire/mnemonics.js');
   const { stdout, stderr } = process;
 
   const url = parseServiceUrl(address);
   const question: NameAndType = {
     name: await parseName(asked.name ?? '.'),
-    type: parseType(asked.type ?? (asked.name === undefined ? 'DNSKEY' : 'A'), typeName),
+    type: parseType(asked.type ?? (asked.name === undefined ? 'DNSKEY' : 'A'), mnemonics),
   };
   const show = (text: string): boolean => stderr.isTTY && stderr.write(CLEAR_LINE + text);
   const onProgress = (stage: string): boolean => show(`${stage}…`);
   const report = await diagnose({ url, ca, serverName }, question, { onProgress }).finally(() => show(''));
 
-  const [name, type] = [nameText(question.name, 0), typeName(question.type)];
+  const [name, type] = [nameText(question.name, 0), mnemonics.typeName(question.type)];
   stdout.write(
     json
       ? `${JSON.stringify({ name, type, ...report }, undefined, 2)}\n`
@@ -76,11 +75,9 @@ async function parseName(text: string): Promise<Uint8Array> {
 }
 
 /** A mnemonic, a number, or the two together as in TYPE65 (RFC 3597 §5). */
-function parseType(text: string, typeName: (type: number) => string): number {
-  const wanted = text.trim().toUpperCase();
-  let type = Number(/^(?:TYPE)?(\d+)$/.exec(wanted)?.[1] ?? NaN);
-  if (Number.isNaN(type)) for (type = 1; type <= MAX_TYPE && typeName(type) !== wanted;) type++;
-  if (type < 1 || type > MAX_TYPE) {
+function parseType(text: string, { typeName, typeNumber }: typeof import('../wire/mnemonics.js')): number {
+  const type = typeNumber(text);
+  if (type === undefined) {
     throw new UsageError(`--type: ${JSON.stringify(text)} is not a record type, such as TXT or 16`);
   }
   if (([Type.OPT, Type.TSIG, Type.IXFR, Type.AXFR] as number[]).includes(type)) {

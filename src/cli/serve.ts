@@ -8,7 +8,7 @@ SIGHUP or a changed file reloads. SIGTERM and SIGINT drain and exit.
 Examples:
   edns-proxy serve --upstream 192.0.2.53
   edns-proxy serve --listen 0.0.0.0:53 --mode forwarder --upstream 192.0.2.53 --upstream tls://192.0.2.54
-  edns-proxy serve --config /etc/edns-proxy/proxy.yaml`;
+  edns-proxy serve /etc/edns-proxy/proxy.yaml`;
 
 const MAX_WAIT_SECONDS = 3600;
 
@@ -22,8 +22,8 @@ export function addServeCommand(program: Command): void {
   addConfigFlags(program.command('serve').description('run the proxy'))
     .option('--wait <seconds>', 'wait at the start for a listen address or resolv.conf that is late', parseSeconds, 0)
     .addHelpText('after', EXAMPLES)
-    .action(async (flags: ConfigFlags & { wait: number }) => {
+    .action(async (file: string | undefined, flags: ConfigFlags & { wait: number }) => {
       const { runDaemon } = await import('../runtime/daemon.js');
-      await runDaemon(await sourcesFrom(flags), 1000 * flags.wait);
+      await runDaemon(await sourcesFrom(flags, file), 1000 * flags.wait);
     });
 }

@@ -1,12 +1,17 @@
 /** The configuration that the proxy runs on. It is plain data, to be sent to workers and compared at a reload. */
+import type { NameTableData } from '../names/name-table.js';
 import type { ServiceUrl } from '../net/service-url.js';
-import type { Settings } from './schema.js';
+import type { RouteSettings, Settings } from './schema.js';
 
 export type Mode = Settings['mode'];
 export type Selection = Settings['selection'];
 /** All routes share the cache's memory. */
 export type CacheSettings = Omit<Settings['cache'], 'size'>;
+export type FixedAnswer = NonNullable<RouteSettings['answer']>;
 export type Limits = Settings['limits'];
+
+/** The label of local names in metrics, as a route has its name. Not `local`, which is a common zone. */
+export const LOCAL_ROUTE = 'local-names';
 
 /** In PEM. */
 export interface KeyPair {
@@ -30,8 +35,12 @@ export interface RouteConfig {
   readonly name: string;
   /** In wire form and lower case. */
   readonly zones: readonly (readonly number[])[];
+  /** Without them, every type fits. */
+  readonly types?: readonly number[];
   /** In CIDR form. Without them, every client fits. */
   readonly clients?: readonly string[];
+  /** A route with an answer has no upstreams. */
+  readonly answer?: FixedAnswer;
   readonly upstreams: readonly UpstreamConfig[];
   readonly mode: Mode;
   readonly selection: Selection;
@@ -41,12 +50,13 @@ export interface RouteConfig {
 
 export interface Config extends Omit<
   Settings,
-  'tls' | 'upstreams' | 'routes' | 'mode' | 'selection' | 'cookies' | 'control'
+  'tls' | 'upstreams' | 'routes' | 'mode' | 'selection' | 'cookies' | 'control' | 'local'
 > {
   readonly tls?: KeyPair;
   /** For the names that no route takes. */
   readonly defaultRoute: RouteConfig;
   readonly routes: readonly RouteConfig[];
+  readonly local: { readonly ttl: number; readonly names?: NameTableData };
   /** Secrets are in hex. The first signs, and all verify. Without any, one is made up at start. */
   readonly cookies: { readonly enabled: boolean; readonly secrets: readonly string[] };
   /** What `top`, `tail` and `cache` must present. Without one, they must come from loopback. */

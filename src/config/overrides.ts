@@ -2,6 +2,7 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { UsageError } from '../errors.js';
 import { isList, keysAt } from './keys.js';
+import { expandSwitch } from './values.js';
 
 export interface Override {
   readonly path: readonly string[];
@@ -46,7 +47,9 @@ export function overridesFrom(environment: NodeJS.ProcessEnv): Override[] {
   for (const name of Object.keys(environment)) refuseMisspelt(name, known);
   return variables.flatMap(({ path, source }) => {
     const text = environment[source]?.trim();
-    return text ? { path, source, value: isList(path) ? splitList(text) : text } : [];
+    // A record has spaces in it, and the schema splits these by lines.
+    const hasItems = isList(path) && path.at(-1) !== 'records';
+    return text ? { path, source, value: hasItems ? splitList(text) : text } : [];
   });
 }
 
@@ -58,7 +61,7 @@ export function applyOverrides(
   const result = { ...settings };
   for (const { path, value } of overrides) {
     const [key, inner] = path as [string, string?];
-    const section = result[key] ?? {};
+    const section = (keysAt([key]).includes('enabled') ? expandSwitch(result[key]) : result[key]) ?? {};
     if (inner === undefined) result[key] = value;
     else if (typeof section === 'object') result[key] = { ...section, [inner]: value };
   }

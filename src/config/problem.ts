@@ -1,7 +1,8 @@
 /** What is wrong with a configuration, and at which key. */
-import { closest } from 'fastest-levenshtein';
 import type { z } from 'zod';
 import { keysAt } from './keys.js';
+import { adviceOnKey } from './suggestion.js';
+import { NO_VARIABLES, PLACEHOLDER } from './zone.js';
 
 export type KeyPath = readonly (string | number)[];
 
@@ -32,32 +33,12 @@ export function problemsOf(error: z.ZodError): Problem[] {
     if (issue.code === 'unrecognized_keys') {
       return issue.keys.map((key) => ({
         path: [...path, key],
-        message: `unknown key. Did you mean ${nearest(path, key)}?`,
+        message: `unknown key. ${adviceOnKey(path, key)}`,
       }));
     }
     const wantsKeys = issue.code === 'invalid_type' && issue.expected === 'object';
-    return {
-      path,
-      message: wantsKeys ? `must hold keys, such as ${keysAt(path).slice(0, 3).join(', ')}` : issue.message,
-    };
+    if (wantsKeys) return { path, message: `must hold keys, such as ${keysAt(path).slice(0, 3).join(', ')}` };
+    const quotesVariable = PLACEHOLDER.test(issue.message) && !issue.message.includes(NO_VARIABLES);
+    return { path, message: quotesVariable ? `${issue.message}. ${NO_VARIABLES}` : issue.message };
   });
-}
-
-/** A key that is right but sits in the wrong section is a likelier mistake than a distant misspelling. */
-function nearest(section: KeyPath, key: string): string {
-  const plain = key.toLowerCase().replace(/[-_\s]/g, '');
-  const same = (other: string): boolean => other.toLowerCase() === plain;
-  const siblings = keysAt(section);
-  const [outer = '', inner] = key.split('.');
-  if (inner !== undefined && siblings.includes(outer) && keysAt([...section, outer]).length > 0) {
-    return `${nearest([...section, outer], inner)}, indented under ${outer}`;
-  }
-  const elsewhere = keysAt([]).flatMap((top) =>
-    same(top)
-      ? `the top-level ${top}`
-      : keysAt([top])
-          .filter(same)
-          .map((name) => `${top}.${name}`),
-  );
-  return siblings.find(same) ?? elsewhere[0] ?? closest(plain, siblings);
 }

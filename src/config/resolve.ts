@@ -1,13 +1,13 @@
-import { ipFamily } from '../net/endpoint.js';
 /** Turns checked settings into a Config: reads the files that they name, and checks keys against each other. */
+import { ipFamily } from '../net/endpoint.js';
 import { isEncrypted, isHostName, parseServiceUrl, type ListenUrl, type ServiceUrl } from '../net/service-url.js';
-import type { CacheSettings, Config, RouteConfig, UpstreamConfig } from './config.js';
+import type { Config, RouteConfig, UpstreamConfig } from './config.js';
 import { readAuthorities, readKeyPair, readSecrets, readToken, type FileReader } from './credentials.js';
 import { overlap, ownListener } from './own-address.js';
 import { ProblemError, type KeyPath } from './problem.js';
 import { NoNameServerError, nameServersIn } from './resolv-conf.js';
-import type { RouteSettings, Settings, UpstreamSettings } from './schema.js';
-import { zoneText } from './zone.js';
+import { cacheOf, resolveRoutes } from './routes.js';
+import type { Settings, UpstreamSettings } from './schema.js';
 
 export interface Files extends FileReader {
   readonly resolvConf: string;
@@ -16,7 +16,7 @@ export interface Files extends FileReader {
 }
 
 export function resolveSettings(settings: Settings, files: Files): Config {
-  const { tls, upstreams, routes, mode, selection, cookies, control, dnstap, ...rest } = settings;
+  const { tls, upstreams, routes, mode, selection, cookies, control, dnstap, local, ...rest } = settings;
   checkListeners(settings);
   const resolveAll = (list: UpstreamSettings[], path: KeyPath): UpstreamConfig[] =>
     list.map((upstream, i) => resolveUpstream(upstream, [...path, 'upstreams', i], settings.listen, files));
@@ -30,15 +30,7 @@ export function resolveSettings(settings: Settings, files: Files): Config {
     selection,
     cache: cacheOf(settings.cache, {}, []),
   };
-  const resolvedRoutes = routes.map((route, i) => ({
-    name: route.name ?? zoneText(route.zones[0]!),
-    zones: route.zones,
-    upstreams: route.upstreams ? resolveAll(route.upstreams, ['routes', i]) : defaults,
-    mode: route.mode ?? mode,
-    selection: route.selection ?? selection,
-    cache: cacheOf(settings.cache, route.cache, ['routes', i]),
-  }));
-  checkZones(resolvedRoutes);
+  const resolvedRoutes = resolveRoutes(routes, defaultRoute, resolveAll);
   const byName = [defaultRoute, ...resolvedRoutes].some((route) =>
     route.upstreams.some(({ url }) => ipFamily(url.host) === 0),
   );
@@ -47,6 +39,7 @@ export function resolveSettings(settings: Settings, files: Files): Config {
     tls: readKeyPair(tls, ['tls'], files),
     defaultRoute,
     routes: resolvedRoutes,
+    local: { ttl: local.ttl },
     bootstrap: byName ? lookupServers(settings, files) : [],
     cookies: { enabled: cookies.enabled, secrets: cookies.secretFile ? readSecrets(cookies.secretFile, files) : [] },
     control: control.tokenFile === undefined ? {} : { token: readToken(control.tokenFile, files) },
@@ -55,27 +48,6 @@ export function resolveSettings(settings: Settings, files: Files): Config {
         ? { output: { ...dnstap.output, path: files.absolutePath(['dnstap', 'output'], dnstap.output.path) } }
         : dnstap,
   };
-}
-
-/** Where a route's bound on TTLs crosses an inherited one, the route's wins. */
-function cacheOf(inherited: CacheSettings, own: RouteSettings['cache'] = {}, path: KeyPath): CacheSettings {
-  const given = Object.entries<unknown>(own).filter(([, value]) => value !== undefined);
-  const { enabled, minTtl, maxTtl, maxNegativeTtl, failureTtl, prefetch, stale, rotate } = inherited;
-  const cache = {
-    enabled,
-    minTtl,
-    maxTtl,
-    maxNegativeTtl,
-    failureTtl,
-    prefetch,
-    stale,
-    rotate,
-    ...Object.fromEntries(given),
-  };
-  if (cache.minTtl <= cache.maxTtl) return cache;
-  if (own.minTtl === undefined && own.maxTtl !== undefined) return { ...cache, minTtl: cache.maxTtl };
-  if (own.minTtl !== undefined && own.maxTtl === undefined) return { ...cache, maxTtl: cache.minTtl };
-  throw new ProblemError([...path, 'cache', 'minTtl'], `must not be above maxTtl, which is ${cache.maxTtl / 1000}s`);
 }
 
 function checkListeners({ listen, admin, tls, workers, udpIo, reusePort }: Settings): void {
@@ -96,17 +68,6 @@ function checkListeners({ listen, admin, tls, workers, udpIo, reusePort }: Setti
   });
 }
 
-function checkZones(routes: readonly RouteConfig[]): void {
-  const routeOf = new Map<string, number>();
-  routes.forEach(({ zones }, i) => {
-    zones.forEach((zone, j) => {
-      const earlier = routeOf.get(zone.join()) ?? i;
-      if (earlier !== i) throw new ProblemError(['routes', i, 'zones', j], `routes[${earlier}] has this zone already`);
-      routeOf.set(zone.join(), i);
-    });
-  });
-}
-
 function refuseLoop(url: ServiceUrl, path: KeyPath, listen: readonly ListenUrl[]): void {
   const listener = ownListener(url, listen);
   if (listener)
@@ -122,7 +83,9 @@ function resolveUpstream(
   listen: readonly ListenUrl[],
   files: Files,
 ): UpstreamConfig {
-  const { url, ca, serverName, source, proxyProtocol } = upstream;
+  const { url, ca, serverName = url.serverName, source, proxyProtocol } = upstream;
+  if (url.serverName !== undefined && serverName !== url.serverName)
+    throw new ProblemError([...path, 'serverName'], `differs from the name after # in ${url.text}; keep one`);
   refuseLoop(url, path, listen);
   for (const key of ['ca', 'serverName', 'cert', 'key'] as const) {
     if (upstream[key] !== undefined && !isEncrypted(url.scheme)) {

@@ -14,10 +14,14 @@ import {
   ipAddress,
   listenUrl,
   listOf,
+  lines,
+  logLevel,
   oneOf,
   parsed,
+  recordType,
   serviceUrl,
   share,
+  switchable,
   workerCount,
 } from './values.js';
 
@@ -68,15 +72,19 @@ const cachePolicy = {
 };
 
 const route = z.strictObject({
-  name: z.coerce
-    .string()
-    .regex(/^[\w .:/@+-]{1,64}$/, 'must be 1 to 64 letters, digits, spaces or ._-:/@+')
+  name: z
+    .union([z.string(), z.number()], { error: 'must be text' })
+    .transform(String)
+    .refine((name) => /^[\p{L}\w .:/@+-]{1,64}$/u.test(name), 'must be 1 to 64 letters, digits, spaces or ._-:/@+')
     .optional(),
   zones: listOf(z.string({ error: 'must be a domain name' }).transform(parsed(parseZone)), 1),
+  types: listOf(recordType, 1).optional(),
+  clients: listOf(cidr, 1).optional(),
+  answer: oneOf('nxdomain', 'nodata', 'refused').optional(),
   upstreams: listOf(upstream, 1).optional(),
   mode: mode.optional(),
   selection: selection.optional(),
-  cache: z.strictObject(cachePolicy).partial().optional(),
+  cache: switchable(z.strictObject(cachePolicy).partial()).optional(),
 });
 
 const ladder = z
@@ -99,6 +107,13 @@ export const schema = z.strictObject({
   upstreams: listOf(upstream, 1).optional(),
   selection: selection.prefault('fastest'),
   routes: listOf(route).prefault([]),
+  local: z
+    .strictObject({
+      hosts: listOf(file).prefault([]),
+      records: lines.prefault([]),
+      ttl: duration('0s', '1w').prefault('60s'),
+    })
+    .prefault({}),
   bootstrap: listOf(
     localUrl.refine((url) => url.scheme === 'dns' && url.port !== 0, 'must be a plain address'),
   ).prefault([]),
@@ -112,16 +127,16 @@ export const schema = z.strictObject({
       memory: duration('100ms', '1h').prefault('5m'),
     })
     .prefault({}),
-  clientSubnet: z
-    .strictObject({
+  clientSubnet: switchable(
+    z.strictObject({
       enabled: flag.prefault(false),
       ipv4Prefix: integer(0, 32).prefault(24),
       ipv6Prefix: integer(0, 128).prefault(56),
-    })
-    .prefault({}),
-  cookies: z.strictObject({ enabled: flag.prefault(true), secretFile: file.optional() }).prefault({}),
-  cache: z
-    .strictObject({
+    }),
+  ).prefault({}),
+  cookies: switchable(z.strictObject({ enabled: flag.prefault(true), secretFile: file.optional() })).prefault({}),
+  cache: switchable(
+    z.strictObject({
       enabled: cachePolicy.enabled.prefault(true),
       size: byteSize('1MiB', '2GiB').prefault('64MiB'),
       minTtl: cachePolicy.minTtl.prefault('0s'),
@@ -131,8 +146,8 @@ export const schema = z.strictObject({
       prefetch: cachePolicy.prefetch.prefault(true),
       stale: cachePolicy.stale.prefault('1d'),
       rotate: cachePolicy.rotate.prefault(true),
-    })
-    .prefault({}),
+    }),
+  ).prefault({}),
   access: z
     .strictObject({
       allow: listOf(cidr).prefault([...LOOPBACK, ...NEARBY]),
@@ -171,7 +186,7 @@ export const schema = z.strictObject({
   dnstap: z.strictObject({ output: file.transform(parsed(parseDnstapOutput)).optional() }).prefault({}),
   log: z
     .strictObject({
-      level: oneOf('debug', 'info', 'warn', 'error', 'silent').prefault('info'),
+      level: logLevel.prefault('info'),
       format: oneOf('auto', 'json', 'text').prefault('auto'),
       queries: share.prefault(0),
     })

@@ -4,6 +4,7 @@ import { UsageError } from '../errors.js';
 import { ipFamily } from '../net/endpoint.js';
 import { parseCidr } from '../net/address-set.js';
 import { parseListenUrl, parseServiceUrl, type ListenUrl } from '../net/service-url.js';
+import { typeNumber } from '../wire/mnemonics.js';
 import { isLocalhost } from './own-address.js';
 
 /** Like `transform`, for a function that refuses a value by throwing a UsageError. */
@@ -71,6 +72,33 @@ export function oneOf<const Word extends string>(...words: Word[]): Scalar<Word>
   return scalar(expected, (text) => words.find((word) => plain(word) === plain(text)));
 }
 
+const LOG_LEVELS = {
+  debug: /^(debug|trace)$/i,
+  info: /^(info|notice)$/i,
+  warn: /^warn(ing)?$/i,
+  error: /^err(or)?$/i,
+  silent: /^(silent|off|none|false)$/i,
+};
+
+export const logLevel = scalar('debug, info, warn, error or silent', (text) =>
+  (Object.keys(LOG_LEVELS) as (keyof typeof LOG_LEVELS)[]).find((level) =>
+    LOG_LEVELS[level].test(text.replace(/[-_ ]/g, '')),
+  ),
+);
+
+export const recordType = scalar('a record type such as AAAA or 28', typeNumber);
+
+/** `cache: false` is short for `cache: { enabled: false }`. Anything but a switch is returned as it is. */
+export function expandSwitch(input: unknown): unknown {
+  return flag.safeParse(input).success ? { enabled: input } : input;
+}
+
+export function switchable<Section extends z.ZodType>(
+  section: Section,
+): z.ZodType<z.output<Section>, z.input<Section> | boolean> {
+  return z.preprocess(expandSwitch, section) as z.ZodType<z.output<Section>, z.input<Section> | boolean>;
+}
+
 const MILLISECONDS = new Map([
   ['', 1000],
   ...Object.entries({
@@ -79,6 +107,7 @@ const MILLISECONDS = new Map([
     'm min mins minute minutes': 6e4,
     'h hr hour hours': 36e5,
     'd day days': 864e5,
+    'w week weeks': 6048e5,
   }).flatMap(([units, value]) => units.split(' ').map((unit): [string, number] => [unit, value])),
 ]);
 const BYTES = new Map([
@@ -108,6 +137,7 @@ function quantity(kind: string, units: Map<string, number>): (least: string, mos
 
 /** In milliseconds. A bare number is seconds. */
 export const duration = quantity('a duration', MILLISECONDS);
+export const readDuration = (text: string): number => readQuantity(text, MILLISECONDS);
 export const byteSize = quantity('a size', BYTES);
 
 export const cidr = scalar('an address or a range such as 192.0.2.0/24', (text) =>
@@ -149,6 +179,14 @@ function itemsOf(input: unknown): unknown[] {
   const unbracketed = (item: unknown): unknown => (Array.isArray(item) && item.length === 1 ? item[0] : item);
   return Array.isArray(input) ? input.map(unbracketed) : [input];
 }
+
+/** A list of lines, or one text that holds them. Commas are part of a line. */
+export const lines = z.preprocess(
+  (input: string | string[]) => (typeof input === 'string' ? input.split('\n') : input),
+  z.array(z.string({ error: 'must be one line of text; put quotes around one that holds ": "' }), {
+    error: 'must be a list of lines',
+  }),
+);
 
 /** A list, perhaps without its brackets, or its only item. */
 export function listOf<Item extends z.ZodType>(

@@ -1,5 +1,6 @@
 import {
   LineCounter,
+  Scalar,
   isAlias,
   isMap,
   isNode,
@@ -15,6 +16,7 @@ import {
 import { UsageError, messageOf } from '../errors.js';
 import type { KeyPath } from './problem.js';
 import { readText } from './text-file.js';
+import { NO_VARIABLES, PLACEHOLDER } from './zone.js';
 
 const QUOTE_IPV6 = 'an IPv6 address in brackets needs quotes in YAML, as in "[::1]:53"';
 
@@ -38,6 +40,7 @@ export function readYamlFile(file: string, read = readText): YamlFile {
     const line = text.split('\n')[lines.linePos(error.pos[0]).line - 1] ?? '';
     throw new UsageError(`${place(error.pos[0])}: ${explain(error, line)}`);
   }
+  takeWildcardAddresses(document);
   const slip = findSlip(document);
   if (slip) throw new UsageError(`${place(slip.offset)}: ${slip.message}`);
 
@@ -50,7 +53,7 @@ export function readYamlFile(file: string, read = readText): YamlFile {
   if (settings !== undefined && (typeof settings !== 'object' || Array.isArray(settings))) {
     throw new UsageError(`${file}:1: must hold lines of the form "key: value"`);
   }
-  return { settings: settings as YamlFile['settings'], locate: (path) => place(offsetOf(document, path)) };
+  return { settings: settings as YamlFile['settings'], locate: (path) => place(offsetOf(document, path, lines)) };
 }
 
 function explain(error: YAMLError, line: string): string {
@@ -60,11 +63,22 @@ function explain(error: YAMLError, line: string): string {
   if (error.code === 'DUPLICATE_KEY') return 'this key is given twice';
   if (error.code === 'MULTIPLE_DOCS') return 'a second YAML document starts here; keep one';
   if (/\[[\da-f]*:[\da-f:.]*(%\w+)?\]:/i.test(line)) return QUOTE_IPV6;
+  if (PLACEHOLDER.test(line)) return `this line holds a variable. ${NO_VARIABLES}`;
   return `not valid YAML: ${printable(error.message)}`;
 }
 
 function printable(text: string): string {
   return text.slice(0, 200).replace(/\p{C}/gu, '?');
+}
+
+/** To YAML, `*:53` is an alias. */
+function takeWildcardAddresses(document: Document): void {
+  visit(document, {
+    Alias: (_key, alias) =>
+      /^:\d+$/.test(alias.source) && !alias.resolve(document)
+        ? Object.assign(new Scalar(`*${alias.source}`), { range: alias.range })
+        : undefined,
+  });
 }
 
 /** The first place that parses, but not as its writer can have meant it. */
@@ -80,6 +94,8 @@ function findSlip(document: Document): { offset?: number; message: string } | un
       if (node.source.startsWith('.')) message = 'a zone needs no wildcard: it covers every name below it';
       else if (!target) message = `*${printable(node.source)} refers to no anchor before it`;
       else if (parents.includes(target)) message = 'this alias is inside its own anchor';
+    } else if (key === 'key' && isMap(node)) {
+      message = `this line holds a template. ${NO_VARIABLES}`;
     } else if (key === 'key' && isSeq(node)) {
       message = QUOTE_IPV6;
     } else if (key === 'key' && isScalar(node) && /^[\da-f:]*:$/i.test(String(node.value))) {
@@ -97,10 +113,12 @@ function withoutNulls(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, withoutNulls(inner)]));
 }
 
-function offsetOf(document: Document, path: KeyPath): number | undefined {
+function offsetOf(document: Document, path: KeyPath, lines: LineCounter): number | undefined {
   let node: unknown = document.contents;
   let offset;
   for (const key of path) {
+    if (typeof key === 'number' && path.at(-2) === 'records' && isScalar(node) && node.type === 'BLOCK_LITERAL')
+      return lines.lineStarts[lines.linePos(node.range![0]).line + key];
     // An index into what is not a list: one value stood for a list of one.
     if (typeof key === 'number' && !isSeq(node)) continue;
     const item: unknown = isSeq(node)

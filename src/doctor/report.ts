@@ -46,7 +46,7 @@ export async function diagnose(subject: Subject, question: NameAndType, options:
   };
 }
 
-function upstreamFor({ url, ca, serverName }: Subject): UpstreamConfig {
+function upstreamFor({ url, ca, serverName = url.serverName }: Subject): UpstreamConfig {
   if (url.port === 0) throw new UsageError(`${url.text} has port 0, on which no server listens`);
   if ((ca ?? serverName) !== undefined && !isEncrypted(url.scheme)) {
     throw new UsageError(`--ca and --server-name are for tls:// and https://, and ${url.text} is in clear text`);

@@ -39,6 +39,29 @@ function flatten(ranges: Range[]): Uint32Array {
   return Uint32Array.from(kept.flatMap(({ first, last }) => [...first, ...last]));
 }
 
+/** A range as two numbers. IPv4 lies above all of IPv6, so that ::/0 does not take it in. */
+function boundsOf(cidr: string): [first: bigint, last: bigint] {
+  const { base, prefix } = parseCidr(cidr)!;
+  const { first, last } = rangeOf(base, prefix);
+  const family = BigInt(base.isIpv4 && prefix >= 96);
+  const join = (words: number[]): bigint => words.reduce((sum, word) => (sum << 32n) | BigInt(word), family);
+  return [join(first), join(last)];
+}
+
+/** Whether the ranges of `outer` together hold every address of `inner`. */
+export function cidrsCover(outer: readonly string[], inner: readonly string[]): boolean {
+  const ranges = outer.map(boundsOf).sort(([a], [b]) => Number(a - b));
+  return inner.map(boundsOf).every(([first, last]) => {
+    const uncovered = ranges.reduce((next, [from, to]) => (from <= next && to >= next ? to + 1n : next), first);
+    return uncovered > last;
+  });
+}
+
+export function cidrsOverlap(a: readonly string[], b: readonly string[]): boolean {
+  const ranges = b.map(boundsOf);
+  return a.map(boundsOf).some(([first, last]) => ranges.some(([from, to]) => from <= last && to >= first));
+}
+
 function compare(address: Endpoint, isIpv4: boolean, bounds: Uint32Array, at: number): number {
   const upper = isIpv4
     ? 0

@@ -1,5 +1,5 @@
 /** The proxy as a process of its own: it follows signals and its files. */
-import { loadConfig, type Sources } from '../config/load.js';
+import { loadConfig, loadConfigWhileServing, type Sources } from '../config/load.js';
 import { ReloadReader } from '../config/reload-reader.js';
 import { FileWatcher } from '../config/watch.js';
 import { messageOf } from '../errors.js';
@@ -19,24 +19,33 @@ const EXIT_MS = 1000;
 export async function runDaemon(sources: Sources, waitMs: number): Promise<void> {
   tuneV8();
   claimEventLoop();
-  const watcher = new FileWatcher(() => void starting.then(reload, () => undefined));
+  let reloading = Promise.resolve();
+  const watcher = new FileWatcher(
+    () => void (reloading = reloading.then(() => starting.then(reload, () => undefined))),
+  );
   const reader = new ReloadReader();
-  const load = (isReload: boolean): ReturnType<typeof loadConfig> =>
-    loadConfig({
+  /** Those of the latest load. They wait for the log, which at the start does not exist yet. */
+  let warnings: string[] = [];
+  const beginLoad = (isReload: boolean): Sources => {
+    warnings = [];
+    return {
       ...sources,
       refuseEmpty: isReload,
       onFile: (path) => watcher.add(path),
+      onWarning: (message) => warnings.push(message),
       readFile: (path) => reader.read(path, isReload),
-    });
+    };
+  };
   const reload = async (instance: Instance): Promise<void> => {
     try {
-      await instance.reload(load(true));
+      await instance.reload(await loadConfigWhileServing(beginLoad(true)));
+      for (const warning of warnings) instance.log.warn(warning);
     } catch (error) {
       instance.noteFailedReload(messageOf(error));
     }
   };
   let waiting = true;
-  const starting = awaitNetwork(() => load(false), waitMs).then(async (config) => {
+  const starting = awaitNetwork(() => loadConfig(beginLoad(false)), waitMs).then(async (config) => {
     waiting = false;
     await raiseBindCapability();
     return Instance.start(config, process.stdout);
@@ -58,6 +67,7 @@ export async function runDaemon(sources: Sources, waitMs: number): Promise<void>
 
   const instance = await starting;
   offerHealth();
+  for (const warning of warnings) instance.log.warn(warning);
   announce(instance);
   await notifyReady(instance.log);
 }

@@ -1,5 +1,4 @@
-import type { Config } from '../config/config.js';
-import { loadConfig } from '../config/load.js';
+import { loadConfig, loadConfigWhileServing } from '../config/load.js';
 import type { ConfigInput } from '../config/schema.js';
 import { observerSubscription, type TrafficObserver } from '../control/library-observer.js';
 import { RunError, UsageError, messageOf } from '../errors.js';
@@ -34,11 +33,26 @@ export async function startProxy(
   config: ConfigInput = {},
   logStream: LogStream = process.stdout,
 ): Promise<RunningProxy> {
-  const instance = await Instance.start(configFrom(config), logStream);
+  const warnings: string[] = [];
+  const loaded = loadConfig({ settings: checked(config), onWarning: (message) => warnings.push(message) });
+  const instance = await Instance.start(loaded, logStream);
+  for (const warning of warnings) instance.log.warn(warning);
   const admin = instance.adminAddress;
   let closed = false;
   const refuseIfClosed = (): void => {
     if (closed) throw new RunError('the proxy is closed');
+  };
+  let reloading: Promise<unknown> = Promise.resolve();
+  const switchTo = async (settings: ConfigInput): Promise<string[]> => {
+    try {
+      // A missing argument must not pass for the defaults, and send the queries to the system's resolvers.
+      if (!(settings as unknown)) throw new UsageError('reload takes the whole new configuration');
+      const onWarning = (message: string): void => instance.log.warn(message);
+      return await instance.reload(await loadConfigWhileServing({ settings: checked(settings), onWarning }));
+    } catch (error) {
+      instance.noteFailedReload(messageOf(error));
+      throw error;
+    }
   };
   return {
     addresses: instance.started.addresses,
@@ -54,14 +68,10 @@ export async function startProxy(
     },
     async reload(settings) {
       refuseIfClosed();
-      try {
-        // A missing argument must not pass for the defaults, and send the queries to the system's resolvers.
-        if (!(settings as unknown)) throw new UsageError('reload takes the whole new configuration');
-        return { restartRequired: await instance.reload(configFrom(settings)) };
-      } catch (error) {
-        instance.noteFailedReload(messageOf(error));
-        throw error;
-      }
+      // Loading takes turns of the event loop, and an earlier call must not overtake a later one.
+      const done = reloading.then(() => switchTo(settings));
+      reloading = done.catch(() => undefined);
+      return { restartRequired: await done };
     },
     close() {
       closed = true;
@@ -70,9 +80,9 @@ export async function startProxy(
   };
 }
 
-function configFrom(settings: ConfigInput): Config {
+function checked(settings: ConfigInput): ConfigInput {
   if (typeof settings !== 'object' || Array.isArray(settings)) {
     throw new UsageError('the configuration must be an object with the keys of the YAML file, not its path or text');
   }
-  return loadConfig({ settings });
+  return settings;
 }

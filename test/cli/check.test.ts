@@ -28,3 +28,13 @@ test('gives the line, the key and the nearest valid key of each mistake', async 
 test('asks for a file when it is given none', async () => {
   expect(await check('', [])).toMatchObject({ status: 2, stderr: expect.stringContaining('--config') });
 });
+
+test('takes the file without --config, and warns without failing', async () => {
+  const { status, stderr } = await check('upstreams: 127.0.0.1:853\n', ['proxy.yaml', '--log-level', 'warning']);
+  expect([status, stderr]).toEqual([0, expect.stringMatching(/^edns-proxy: warning: proxy.yaml:1: .*clear text.*\n$/)]);
+});
+
+test('takes flags alone, but not two files', async () => {
+  expect((await check('', ['--upstream', '127.0.0.1:5300'])).status).toBe(0);
+  expect((await check('', ['proxy.yaml', '--config', 'other.yaml'])).status).toBe(2);
+});

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { keepRestartKeys } from '../../src/config/config.js';
 import { keysAt } from '../../src/config/keys.js';
 import { selfSigned } from '../support/certificate.js';
-import { complaint, load } from './fixture.js';
+import { complaint, load, warnings } from './fixture.js';
 
 const fromRoot = (path) => new URL(`../../${path}`, import.meta.url);
 const textOf = (path) => readFileSync(fromRoot(path), 'utf8');
@@ -19,7 +19,7 @@ const PAGE = textOf('docs/configuration.md');
 
 describe('the example', () => {
   const { cert, key } = selfSigned();
-  const files = { 'tls/cert.pem': cert, 'tls/key.pem': key, 'tls/ca.pem': cert };
+  const files = { 'tls/cert.pem': cert, 'tls/key.pem': key, 'tls/ca.pem': cert, hosts: textOf('config/hosts') };
   const examples = readdirSync(fromRoot('config')).filter((name) => name.endsWith('.yaml'));
 
   test.each(examples)('%s loads, and the manual links to it', (name) => {
@@ -27,11 +27,31 @@ describe('the example', () => {
     expect(PAGE).toContain(`(../config/${name})`);
   });
 
+  // That one spells out the cache of a relay.
+  test.each(examples.filter((name) => name !== 'reference.yaml'))('%s gets no warning', (name) => {
+    expect(warnings(textOf(`config/${name}`), { files })).toEqual([]);
+  });
+
   test('reference.yaml names every key, at its default', () => {
     const text = textOf('config/reference.yaml');
     expect(load(text)).toEqual(load(''));
     const mentions = (path) => new RegExp(`^${path.replace(/(\[\])?\./, ':.*(\\n .*)*\\n[ #-]+')}:`, 'm').test(text);
     expect(KEYS.filter((path) => !mentions(path))).toEqual([]);
+  });
+});
+
+describe('the page for those who migrate', () => {
+  const page = textOf('docs/migrating.md');
+  const cells = page.match(/(?<=\| `)[^`]+: [^`]+(?=` \|$)/gm);
+  const blocks = page.match(/(?<=^```yaml\n).*?(?=^```)/gms);
+
+  test('has an example in each row', () => expect(cells).toHaveLength(page.match(/^\|/gm).length - 2));
+
+  test.each([...cells, ...blocks])('loads %j without a warning', (text) => {
+    const example = text.includes('mode:') ? text : `mode: forwarder\n${text}`;
+    const files = { hosts: textOf('config/hosts') };
+    expect(load(example, { files })).not.toEqual(load('mode: forwarder'));
+    expect(warnings(example, { files })).toEqual([]);
   });
 });
 

@@ -26,3 +26,10 @@ export function complaint(content, sources = {}) {
 }
 
 export const hostsOf = (config) => config.defaultRoute.upstreams.map(({ url }) => url.host);
+
+/** What loading warns of, without the directory. */
+export function warnings(content, sources = {}) {
+  const all = [];
+  load(content, { ...sources, onWarning: (message) => all.push(message.replace(/^\S*edns-proxy-\w+[/\\]/, '')) });
+  return all;
+}

@@ -32,7 +32,7 @@ describe('a wrong value gets its line, its key and what was wanted', () => {
     ['timeout: 4 weeks', '1: timeout: must be a duration'],
     ['timeout: [4s]', '1: timeout: must be a duration'],
     ['cache:\n  size: 64', '2: cache.size: must be a size from 1MiB to 2GiB, not 64'],
-    ['cache: false', '1: cache: must hold keys, such as enabled'],
+    ['cache: big', '1: cache: must hold keys, such as enabled'],
     ['cache:\n  enabled: maybe', '2: cache.enabled: must be true or false'],
     ['edns:\n  udpSize: 511', '2: edns.udpSize: must be a whole number from 512 to 65535'],
     ['edns:\n  udpSize: 1232.5', '2: edns.udpSize: must be a whole number'],
