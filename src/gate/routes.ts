@@ -1,9 +1,32 @@
+import { AddressSet } from '../net/address-set.js';
+import type { Endpoint } from '../net/endpoint.js';
 import { HEADER_SIZE } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { MAX_NAME_SIZE, fold, sameName } from '../wire/name.js';
+import { Type } from '../wire/record.js';
+
+export interface Router<Route> {
+  /** For the queries that no route takes. */
+  readonly fallback: Route;
+  find(query: Message, client: Endpoint): Route;
+}
+
+/** Which queries a route takes. Without `types` or `clients`, all in its zones. */
+export interface RouteScope {
+  /** In wire form. */
+  readonly zones: readonly (readonly number[])[];
+  readonly types?: readonly number[];
+  readonly clients?: readonly string[];
+  /** Set if the proxy answers by itself. */
+  readonly answer?: string;
+}
 
 interface Entry<Route> {
   readonly zone: Uint8Array;
+  readonly types: readonly number[] | undefined;
+  readonly clients: AddressSet | undefined;
+  /** A zone's DS is its parent's (RFC 4035 §3.1.4.1), unless no server is asked, or the route names that type. */
+  readonly takesOwnDs: boolean;
   readonly route: Route;
 }
 
@@ -14,31 +37,41 @@ function hashName(bytes: Uint8Array, start: number, end: number): number {
   return hash >> 2;
 }
 
-/** Finds the route with the longest zone that holds a name. The cost does not depend on the number of zones. */
-export class RouteTable<Route> {
+/**
+ * Among the routes that fit a query, finds the one with the longest zone, and of equals the first that was added.
+ * The cost does not depend on the number of zones.
+ */
+export class RouteTable<Route> implements Router<Route> {
   private readonly entries = new Map<number, Entry<Route>[]>();
   /** Most suffixes of a name are ruled out by their size alone. */
   private readonly hasZoneOfSize = new Uint8Array(MAX_NAME_SIZE + 1);
 
   constructor(readonly fallback: Route) {}
 
-  /** `name` is in wire form. */
-  add(name: readonly number[], route: Route): void {
-    const zone = Uint8Array.from(name);
-    const hash = hashName(zone, 0, zone.length);
-    this.entries.set(hash, [...(this.entries.get(hash) ?? []), { zone, route }]);
-    this.hasZoneOfSize[zone.length] = 1;
+  add(scope: RouteScope, route: Route): void {
+    const { types } = scope;
+    const clients = scope.clients && new AddressSet(scope.clients);
+    for (const name of scope.zones) {
+      const zone = Uint8Array.from(name);
+      const hash = hashName(zone, 0, zone.length);
+      const takesOwnDs = scope.answer !== undefined || types !== undefined || zone.length === 1;
+      this.entries.set(hash, [...(this.entries.get(hash) ?? []), { zone, types, clients, takesOwnDs, route }]);
+      this.hasZoneOfSize[zone.length] = 1;
+    }
   }
 
-  find(query: Message): Route {
+  find(query: Message, client: Endpoint): Route {
     if (this.entries.size === 0 || query.questionEnd === 0) return this.fallback;
-    const { bytes, qnameEnd } = query;
+    const { bytes, qnameEnd, qtype } = query;
     for (let at = HEADER_SIZE; at < qnameEnd; at += bytes[at]! + 1) {
       const size = qnameEnd - at;
       const candidates = this.hasZoneOfSize[size] === 1 ? this.entries.get(hashName(bytes, at, qnameEnd)) : undefined;
       if (candidates === undefined) continue;
-      for (const { zone, route } of candidates) {
-        if (zone.length === size && sameName(zone, 0, bytes, at, size)) return route;
+      for (const { zone, types, clients, takesOwnDs, route } of candidates) {
+        if (zone.length !== size || !sameName(zone, 0, bytes, at, size)) continue;
+        if (types?.includes(qtype) === false || clients?.has(client) === false) continue;
+        if (qtype === Type.DS && at === HEADER_SIZE && !takesOwnDs) break;
+        return route;
       }
     }
     return this.fallback;

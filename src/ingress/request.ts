@@ -39,7 +39,7 @@ export class Request {
   constructor(
     readonly query: Message,
     readonly origin: Origin,
-    private readonly capacity: Capacity,
+    readonly capacity: Capacity,
   ) {
     this.receivedAt = capacity.telemetry.clock.now;
   }
@@ -118,7 +118,7 @@ export class Request {
     this.origin.metrics.leg.countReply(this.query, reply);
   }
 
-  private finish(): void {
+  protected finish(): void {
     this.done = true;
     this.capacity.used -= this.places;
   }

@@ -3,14 +3,19 @@ import type { BoundAddress } from '../ingress/listeners.js';
 import { descriptors } from '../net/descriptors.js';
 import { Endpoint, hostAndPort } from '../net/endpoint.js';
 import { VERSION } from '../version.js';
+import { typeName } from '../wire/mnemonics.js';
 import { nameText } from '../wire/name-text.js';
 import type { Instance } from './instance.js';
 
 const DIG_FLAGS = { udp: '', tcp: ' +tcp', tls: ' +tls', https: ' +https', http: ' +http-plain' };
 const MAX_LISTED = 10;
 
-function describe({ mode, upstreams }: RouteConfig): string {
-  return `${mode} to ${upstreams.map(({ url }) => url.text).join(', ')}`;
+function describe({ mode, upstreams, answer, types, clients }: RouteConfig): string {
+  const action = answer
+    ? `none, the answer is ${answer}`
+    : `${mode} to ${upstreams.map(({ url }) => url.text).join(', ')}`;
+  const scope = [types && `type ${types.map(typeName).join(', ')}`, clients && `from ${clients.join(', ')}`];
+  return types || clients ? `${action} (${scope.filter(Boolean).join('; ')})` : action;
 }
 
 function digLine({ transport, host, port }: BoundAddress): string {
@@ -32,6 +37,7 @@ export function announce({ log, config, started, adminAddress, workerCount }: In
     );
   }
   if (config.routes.length > MAX_LISTED) log.info(`and ${config.routes.length - MAX_LISTED} more routes`);
+  if (config.local.names) log.info(`local names: ${config.local.names.count}, reverse names included`);
   if (obstacle === undefined) log.info(`UDP path: ${udpIo}`);
   else log.warn(`UDP path: ${udpIo}, which is slower. The batch path is not available: ${obstacle}`);
   if (config.limits.connections > descriptors.maxConnections) {

@@ -4,7 +4,6 @@ import type { ControlMethod, ControlResults, Controls } from '../control/control
 import { Feeds } from '../control/feeds.js';
 import type { Subscription } from '../control/subscription.js';
 import { Forwarder } from '../forwarder/forwarder.js';
-import { RouteTable } from '../gate/routes.js';
 import { Listeners } from '../ingress/listeners.js';
 import { chooseIo } from '../net/choose-io.js';
 import type { DatagramIo } from '../net/datagram.js';
@@ -17,8 +16,8 @@ import { Wheel } from '../time/wheel.js';
 import { ExchangeContext } from '../exchange/context.js';
 import { UpstreamRegistry } from '../upstream/registry.js';
 import { VERSION } from '../version.js';
-import { ForwarderHandler, RelayHandler, Route } from './handlers.js';
 import { Pipeline } from './pipeline.js';
+import { buildRouter } from './routing.js';
 import type { Secrets, Service, Started } from './service.js';
 
 const DRAIN_POLL_MS = 10;
@@ -101,7 +100,7 @@ export class Engine implements Service {
     this.queryLog.configure(config.log);
     this.context.timeout = config.timeout;
     this.forwarder.configure(config);
-    this.pipeline.configure(config, this.buildRoutes(config));
+    this.pipeline.configure(config, buildRouter(config, this.context, this.forwarder, this.upstreams));
     if (config.tls) this.listeners.useCertificate(config.tls);
   }
 
@@ -142,22 +141,5 @@ export class Engine implements Service {
     await listeners.close();
     this.context.wheel.abortAll();
     this.feeds.close();
-  }
-
-  private buildRoutes(config: Config): RouteTable<Route> {
-    const configs = [config.defaultRoute, ...config.routes];
-    const pools = this.upstreams.activate(configs);
-    const partitions = this.forwarder.partitions.assign(configs, config);
-    const routes = configs.map((route, i) => {
-      const pool = pools[i]!;
-      const relay = new RelayHandler(pool, this.context, config);
-      const handler =
-        route.mode === 'relay' ? relay : new ForwarderHandler(this.forwarder, pool, partitions[i]!, config);
-      return new Route(route, this.telemetry.metrics.route(route.name), pool, handler, relay);
-    });
-    this.telemetry.metrics.keepRoutes(new Set(configs.map(({ name }) => name)));
-    const table = new RouteTable(routes[0]!);
-    configs.forEach(({ zones }, i) => zones.forEach((zone) => table.add(zone, routes[i]!)));
-    return table;
   }
 }

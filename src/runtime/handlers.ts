@@ -4,6 +4,7 @@ import type { CachePartition } from '../forwarder/cache/partition.js';
 import type { Forwarder } from '../forwarder/forwarder.js';
 import { checkEdns, isForwardable, type Refusal } from '../gate/verdict.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
+import type { Answerer } from '../local/answerer.js';
 import { relay } from '../relay/relay.js';
 import type { RcodeCounters } from '../telemetry/rcode-counters.js';
 import type { ExchangeContext } from '../exchange/context.js';
@@ -87,5 +88,26 @@ export class ForwarderHandler implements Handler {
 
   fail(request: Request, failure: Failure, extraFlags = 0): void {
     this.forwarder.responder.fail(request, failure, extraFlags);
+  }
+}
+
+/** Answers by itself. `like` is the handler whose checks and errors it shares. */
+export class LocalHandler implements Handler {
+  constructor(
+    readonly mode: Mode,
+    private readonly like: Handler,
+    private readonly answerer: Answerer,
+  ) {}
+
+  check(query: Message): Refusal | undefined {
+    return this.like.check(query);
+  }
+
+  handle(request: Request): void {
+    this.answerer.handle(request);
+  }
+
+  fail(request: Request, failure: Failure, extraFlags?: number): void {
+    this.like.fail(request, failure, extraFlags);
   }
 }

@@ -2,7 +2,7 @@
 import type { Config, Limits } from '../config/config.js';
 import { RateLimiter } from '../gate/rate-limit.js';
 import { refuse } from '../gate/refuse.js';
-import type { RouteTable } from '../gate/routes.js';
+import type { Router } from '../gate/routes.js';
 import { LOOPED, RATE_LIMITED, checkAccess, checkForm, checkHeader, type Access } from '../gate/verdict.js';
 import type { Ingress, Origin } from '../ingress/origin.js';
 import { Capacity, Request } from '../ingress/request.js';
@@ -25,7 +25,7 @@ export class Pipeline implements Ingress {
   limits!: Limits;
   proxies!: AddressSet;
   private config!: Config;
-  private routes!: RouteTable<Route>;
+  private routes!: Router<Route>;
   private access!: Access;
   private rateLimiter: RateLimiter | undefined = undefined;
 
@@ -38,7 +38,7 @@ export class Pipeline implements Ingress {
     this.capacity = new Capacity(this.telemetry);
   }
 
-  configure(config: Config, routes: RouteTable<Route>): void {
+  configure(config: Config, routes: Router<Route>): void {
     const { access, limits, rateLimit } = config;
     if (rateLimit.queriesPerSecond === 0) this.rateLimiter = undefined;
     else if (!this.rateLimiter || JSON.stringify(rateLimit) !== JSON.stringify(this.config.rateLimit)) {
@@ -73,7 +73,7 @@ export class Pipeline implements Ingress {
   private dispatch(request: Request): void {
     const { telemetry } = this;
     const { query, origin } = request;
-    const route = this.routes.find(query);
+    const route = this.routes.find(query, origin.client);
     const handler = route.handlerFor(query);
     const { mode } = handler;
     origin.metrics.countQuery(mode, query);

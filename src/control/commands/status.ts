@@ -54,9 +54,11 @@ function findingLines({ kind, upstream, client, since, count, example, summary, 
   ];
 }
 
-function routeRow({ name, mode, queries, rcodes, zones, moreZones, upstreams }: RouteStatus): (string | number)[] {
+function routeRow(route: RouteStatus): (string | number)[] {
+  const { name, mode, queries, rcodes, zones, moreZones, types, clients, answer, upstreams } = route;
   const zoneList = [...zones, ...(moreZones > 0 ? [`and ${countText(moreZones)} more`] : [])];
-  return [name, mode, queries, rcodesText(rcodes), zoneList.join(' ') || 'the rest', upstreams.join(' ') || '-'];
+  const scope = [...zoneList, ...(types ? ['type', ...types] : []), ...(clients ? ['from', ...clients] : [])];
+  return [name, mode, queries, rcodesText(rcodes), scope.join(' '), answer ?? upstreams.join(' ')];
 }
 
 function upstreamRow({ name, up, queries, meanSeconds, rcodes }: UpstreamStatus): (string | number)[] {

@@ -1,5 +1,6 @@
 /** What the status shows of the configuration. */
-import type { Config, Mode, RouteConfig } from '../../config/config.js';
+import { LOCAL_ROUTE, type Config, type FixedAnswer, type Mode, type RouteConfig } from '../../config/config.js';
+import { typeName } from '../../wire/mnemonics.js';
 import { nameText } from '../../wire/name-text.js';
 import type { Samples } from '../samples.js';
 import type { Sample } from '../series.js';
@@ -27,25 +28,36 @@ export interface RouteStatus {
   /** The first few. */
   readonly zones: readonly string[];
   readonly moreZones: number;
+  readonly types?: readonly string[];
+  readonly clients?: readonly string[];
   readonly mode: Mode;
+  /** In place of upstreams. */
+  readonly answer?: FixedAnswer | 'local';
   readonly upstreams: readonly string[];
   /** Routes of one name share their counts. */
   readonly queries: number;
   readonly rcodes: Readonly<Record<string, number>>;
 }
 
-export function routeStatuses({ defaultRoute, routes }: Config, samples: Samples): RouteStatus[] {
+export function routeStatuses({ defaultRoute, routes, local }: Config, samples: Samples): RouteStatus[] {
   const byRoute = samples.splitBy('route_queries_total', 'route');
-  return [...routes, defaultRoute].map((route) => routeStatus(route, rcodeCounts(byRoute.get(route.name))));
+  const statusOf = (route: RouteConfig): RouteStatus => routeStatus(route, rcodeCounts(byRoute.get(route.name)));
+  const configured = [...routes, defaultRoute].map(statusOf);
+  if (!local.names) return configured;
+  return [{ ...statusOf({ ...defaultRoute, name: LOCAL_ROUTE, upstreams: [] }), answer: 'local' }, ...configured];
 }
 
-function routeStatus({ name, zones, mode, upstreams }: RouteConfig, rcodes: Record<string, number>): RouteStatus {
+function routeStatus(route: RouteConfig, rcodes: Record<string, number>): RouteStatus {
+  const { name, zones, types, clients, mode, answer, upstreams } = route;
   const listed = zones.slice(0, MAX_ZONES_LISTED).map((zone) => nameText(Uint8Array.from(zone), 0));
   return {
     name,
     zones: listed.length > 0 ? listed : ['.'],
     moreZones: zones.length - listed.length,
+    types: types?.map(typeName),
+    clients,
     mode,
+    answer,
     upstreams: upstreams.map(({ url }) => url.text),
     queries: Object.values(rcodes).reduce((sum, count) => sum + count, 0),
     rcodes,

@@ -28,9 +28,12 @@ async function answering(host: Host, program: Program, target: Target, source = 
   return { ...target, address: hostAndPort(target.ip, target.port), program };
 }
 
-/** Authoritative for the signed zone, with UDP replies of up to 4096 bytes. `settings` go into `options`. */
-export async function startBind(host: Host, { ip = '127.0.0.1', port, settings = '' }: ServerOptions = {}) {
-  port ??= await freePort();
+/** Authoritative for the signed zone and `zones`, with UDP replies of up to 4096 bytes. `settings` go into `options`. */
+export async function startBind(host: Host, options: ServerOptions & { zones?: Record<string, string> } = {}) {
+  const { ip = '127.0.0.1', port = await freePort(), settings = '', zones = {} } = options;
+  const more = Object.entries(zones).map(
+    ([zone, text]) => `zone "${zone}" { type primary; file "${host.file(text)}"; };`,
+  );
   const [ipv4, ipv6] = ip.includes(':') ? ['none', ip] : [ip, 'none'];
   const directory = host.directory({
     signed: (await signedZone()).text,
@@ -52,6 +55,7 @@ export async function startBind(host: Host, { ip = '127.0.0.1', port, settings =
       controls { };
       key transfer { algorithm hmac-sha256; secret "${TSIG_SECRET}"; };
       zone "example" { type primary; file "signed"; };
+      ${more.join('\n')}
       zone "dynamic.test" { type primary; file "dynamic"; allow-update { key transfer; }; };`,
   });
   const program = host.start('named', ['-g', '-n', '1', '-c', `${directory}/named.conf`], directory);
