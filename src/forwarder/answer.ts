@@ -89,6 +89,8 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const smallest = limitTtls(body, questionEnd, negativeTtl, age, question.partition.settings);
   const isReferral = rcode === Rcode.NOERROR && answerCount === 0 && hasNs && negativeTtl === undefined;
   if (outcome === 'answer' && isReferral && (flags & AA) === 0 && (question.flags & RD) !== 0) outcome = 'incomplete';
+  // A secondary asks so for the serial, and after a NOTIFY an old one would keep it from transferring the zone.
+  const isRefreshQuery = reply.qtype === Type.SOA && (question.flags & RD) === 0;
   return {
     rcode,
     flags,
@@ -100,7 +102,7 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
     errors,
     scope,
     outcome,
-    ttl: outcome === 'answer' && (hasData || negativeTtl !== undefined) ? smallest : 0,
+    ttl: outcome === 'answer' && (hasData || negativeTtl !== undefined) && !isRefreshQuery ? smallest : 0,
     addresses: answerCount > 1 ? findAddressRun(body, questionEnd, answerCount) : undefined,
     failure: undefined,
   };

@@ -10,7 +10,8 @@ export interface Room {
   readonly size: number;
   /** How much of that to keep free, if leaving out optional records can do it. */
   readonly spare: number;
-  readonly hasEdns: boolean;
+  /** A truncated reply keeps the whole answer records that fit. */
+  readonly keepsAnswers: boolean;
 }
 
 const EVERY_RECORD: RecordFilter = () => true;
@@ -33,10 +34,9 @@ export function fit(reply: Uint8Array, questionEnd: number, room: Room): number 
   return truncate(reply, questionEnd, room);
 }
 
-/** With EDNS no record stays (RFC 6891 §7). Without, whole answers do: musl before 1.2.4 never asks again over TCP. */
-export function truncate(reply: Uint8Array, questionEnd: number, { size, hasEdns }: Room): number {
+export function truncate(reply: Uint8Array, questionEnd: number, { size, keepsAnswers }: Room): number {
   writeU16(reply, FLAGS_AT, readU16(reply, FLAGS_AT) | TC);
-  if (hasEdns) {
+  if (!keepsAnswers) {
     for (const section of SECTIONS) writeU16(reply, section, 0);
     return questionEnd;
   }

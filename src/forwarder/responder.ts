@@ -74,8 +74,10 @@ export class Responder {
     writeHeader(query, answer);
     let end = writeRange(scratch, questionEnd, answer.records, 0, answer.records.length);
     if (end + errors.length > size || (answer.flags & TC) !== 0) {
+      // RFC 6891 §7 leaves only the OPT. But a client on a stream cannot do better, nor can musl before 1.2.4.
+      const keepsAnswers = !hasOpt || origin.transport !== 'udp';
       // Extended errors lose their text before any record goes, and never cost a required one (RFC 8914 §3).
-      const room = { size, spare: infoCodesOf(errors, size).length, hasEdns: hasOpt };
+      const room = { size, spare: infoCodesOf(errors, size).length, keepsAnswers };
       end = (answer.flags & TC) === 0 ? fit(scratch, questionEnd, room) : truncate(scratch, questionEnd, room);
       if (end + errors.length > size) errors = infoCodesOf(errors, size - end);
     }

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
-import { answerFrom } from '../../src/forwarder/answer.js';
+import { TIMED_OUT } from '../../src/exchange/failures.js';
+import { answerFrom, failureAnswer } from '../../src/forwarder/answer.js';
 import { Cache } from '../../src/forwarder/cache/cache.js';
 import { Question } from '../../src/forwarder/question.js';
 import { subnetToSend } from '../../src/forwarder/subnet.js';
@@ -111,6 +112,22 @@ describe('the lifetime', () => {
     const { cache, fail } = cacheWith();
     const lifetimeAt = (now: number) => (fail(ask(), now), cache.find(ask(), now).ttl);
     expect([0, 2000, 6000, 14_000, 82_000].map(lifetimeAt)).toEqual([2, 4, 8, 8, 2]);
+  });
+
+  test("a first timeout is not served, so that a stub's next try can meet a slow answer", () => {
+    const { cache } = cacheWith();
+    const lifetimeAt = (now: number) => (
+      cache.store(ask(), failureAnswer(TIMED_OUT), now),
+      cache.find(ask(), now)?.ttl
+    );
+    expect([0, 4000, 10_000].map(lifetimeAt)).toEqual([undefined, 2, 4]);
+  });
+
+  test('the SOA that a secondary asks for, without RD, is not kept', () => {
+    const { cache, put } = cacheWith();
+    const questions = [0, FLAG.RD].map((flags) => ask('example', { type: TYPE.SOA, flags }));
+    for (const asked of questions) put(asked, { answers: [soa()] });
+    expect(questions.map((asked) => cache.find(asked, 0)?.ttl)).toEqual([undefined, 300]);
   });
 
   test('`minTtl` raises short TTLs, but a denial stays within `maxNegativeTtl`', () => {

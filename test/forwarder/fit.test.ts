@@ -8,18 +8,31 @@ import { Metrics } from '../../src/telemetry/metrics.js';
 import { localReply } from '../../src/wire/local-reply.js';
 import { walk } from '../../src/wire/walk.js';
 import { damagedMessage, soundReply } from '../support/generated-messages.js';
-import { OPTION, bytes, filler, option, query, questionOf, read, u16 } from '../support/messages.js';
+import {
+  FLAG,
+  OPTION,
+  address,
+  bytes,
+  filler,
+  option,
+  query,
+  questionOf,
+  read,
+  reply,
+  u16,
+} from '../support/messages.js';
 
 const config = loadConfig({ settings: { upstreams: '127.0.0.1', edns: { udpSize: 1232 }, cache: { maxTtl: '7d' } } });
 const responder = new Responder(config, 'ab'.repeat(16), new Metrics());
-const origin = { transport: 'udp', client: Endpoint.parse('127.0.0.1', 0) };
+const client = Endpoint.parse('127.0.0.1', 0);
 
 /** What a client with this OPT gets, when the upstream sent `received`. */
-function passOn(received: Buffer, edns): Buffer | undefined {
+function passOn(received: Buffer, edns, transport = 'udp'): Buffer | undefined {
   const asked = walk(query('', { questions: [questionOf(received)], edns }));
   const answer = answerFrom(walk(bytes(received)), { flags: 0, partition: { settings: config.cache } }, 0);
   let sent;
   const respond = (reply) => (sent = bytes(reply));
+  const origin = { transport, client };
   const request = { query: asked, origin, respond, fail: (failure) => respond(localReply(asked, failure, 1232)) };
   if (answer) responder.respond(request, answer, 0);
   return sent;
@@ -99,3 +112,16 @@ test('a damaged reply that the walk accepts still becomes a sound one', () => {
   });
   fc.assert(property, { seed: 6891, numRuns: 300 });
 });
+
+test.each([
+  ['udp', {}, 0],
+  ['udp', undefined, 2],
+  ['tcp', {}, 2],
+])(
+  'over %s and with the OPT %j, a reply that the upstream truncated keeps %i whole answers',
+  (transport, edns, count) => {
+    const cut = reply(query(), { flags: FLAG.TC, answers: [address(), address(), address()] }).subarray(0, -3);
+    const { truncated, answers } = read(passOn(cut, edns, transport));
+    expect([truncated, answers.length]).toEqual([true, count]);
+  },
+);

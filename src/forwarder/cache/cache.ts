@@ -1,4 +1,5 @@
 /** What is kept, for whom and for how long. Times are in milliseconds. */
+import { TIMED_OUT } from '../../exchange/failures.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { RD, Rcode } from '../../wire/header.js';
 import { subnetOf } from '../../wire/options/client-subnet.js';
@@ -76,7 +77,7 @@ export class Cache {
     }
     if (answer.outcome === 'incomplete') return undefined;
     if (hasAnswer) entries.remove(old);
-    this.storeFailure(question, answer, old === NONE || hasAnswer ? 0 : values.lifetime(at), now);
+    this.storeFailure(question, answer, old === NONE || hasAnswer ? undefined : values.lifetime(at), now);
     return undefined;
   }
 
@@ -121,10 +122,12 @@ export class Cache {
     if (answer.ttl > 0) this.write(this.keyFor(question, answer.scope), answer, answer.ttl * 1000, now);
   }
 
-  /** RFC 9520 §3.2. `previous` is how long the failure before it was kept, or 0. */
-  private storeFailure(question: Question, failure: Answer, previous: number, now: number): void {
+  /** RFC 9520 §3.2. `previous` is how long the failure before it was kept, if there was one. */
+  private storeFailure(question: Question, failure: Answer, previous: number | undefined, now: number): void {
     const { failureTtl } = question.partition.settings;
-    const lifetime = Math.min(Math.max(failureTtl, 2 * previous), MAX_BACKOFF * failureTtl, MAX_FAILURE_MS);
+    const backedOff = Math.min(Math.max(failureTtl, 2 * (previous ?? 0)), MAX_BACKOFF * failureTtl, MAX_FAILURE_MS);
+    // The upstream may still be resolving the name, and a stub asks again at once. So a first timeout is only remembered.
+    const lifetime = previous === undefined && failure.failure === TIMED_OUT ? 0 : backedOff;
     // A name that is blocked or bogus is so for every type. The refusal of a query without RD says nothing of the name.
     if (failure.outcome === 'verdict' && (question.flags & RD) !== 0) this.goneNames.noteGone(question, now);
     // RFC 8914 §4.14 defines that code for SERVFAIL alone.
