@@ -56,7 +56,7 @@ export async function startBind(host: Host, options: ServerOptions & { zones?: R
       key transfer { algorithm hmac-sha256; secret "${TSIG_SECRET}"; };
       zone "example" { type primary; file "signed"; };
       ${more.join('\n')}
-      zone "dynamic.test" { type primary; file "dynamic"; allow-update { key transfer; }; };`,
+      zone "dynamic.test" { type primary; file "dynamic"; allow-update { key transfer; }; allow-transfer { any; }; };`,
   });
   const program = host.start('named', ['-g', '-n', '1', '-c', `${directory}/named.conf`], directory);
   return answering(host, program, { ip, port });

@@ -5,9 +5,12 @@ import { Host } from './host.js';
 
 /** TXT data of about this many bytes. */
 const text = (size: number): string => Array.from({ length: size / 200 }, () => `"${'x'.repeat(199)}"`).join(' ');
+const addresses = (owner: string, count: number): string =>
+  Array.from({ length: count }, (_, index) => `${owner} A 198.51.100.${index}`).join('\n');
 
 /**
  * Signed, a reply for `medium` has 900 to 1200 bytes and one for `large` about 3000.
+ * The addresses of `pool` fit 512 bytes only with nothing beside them, and those of `crowd` do not.
  * `bulk` fills several messages of a transfer.
  */
 const RECORDS = `$ORIGIN example.
@@ -21,6 +24,8 @@ www AAAA 2001:db8::80
 alias CNAME www
 forged A 192.0.2.66
 *.any A 192.0.2.81
+${addresses('pool', 29)}
+${addresses('crowd', 50)}
 medium TXT ${text(800)}
 *.medium TXT ${text(600)}
 large TXT ${text(2800)}
