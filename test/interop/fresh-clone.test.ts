@@ -56,8 +56,14 @@ test('npm start relays a query, and leaves the lock file as it was', async () =>
   expect(readFileSync(join(cwd, 'package-lock.json'), 'utf8')).toBe(readFileSync('package-lock.json', 'utf8'));
 });
 
-test('npm install --global . gives a working command, with the fast UDP path', () => {
-  const prefix = scratch();
-  run(freshClone(), 'npm', 'install', '--global', '.', '--prefix', prefix);
-  expect(run(prefix, join(prefix, 'bin/edns-proxy'), 'demo', '--once')).toMatch(/UDP path: batch/);
+test("npm install --global . gives a command that runs the README's examples, on the fast UDP path", () => {
+  const [clone, prefix] = [freshClone(), scratch()];
+  run(clone, 'npm', 'install', '--global', '.', '--prefix', prefix);
+  const paste = (line: string) => run(clone, 'sh', '-c', `${prefix}/bin/${line}`);
+  expect(paste('edns-proxy demo --once')).toMatch(/UDP path: batch/);
+
+  // The other examples would send queries beyond loopback.
+  const examples = readFileSync('README.md', 'utf8').match(/(?<=`)edns-proxy (check|inspect|name) [^`]+/g) ?? [];
+  expect(examples.length).toBeGreaterThan(0);
+  for (const line of examples) expect(paste(line), line).not.toBe('');
 });
