@@ -53,6 +53,10 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     this.watch = new Watch(upstream.clock, () => this.check());
   }
 
+  get lag(): number {
+    return this.watch.lag;
+  }
+
   private get waiting(): number {
     return this.queue.size + this.retries.size;
   }

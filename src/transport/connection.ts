@@ -15,6 +15,8 @@ const CERTIFICATE_ALERT = /ALERT_.*(CERTIFICATE|UNKNOWN_CA)/;
 export interface ConnectionOwner {
   readonly upstream: TransportHost;
   readonly pace: Pace;
+  /** See `Watch.lag`. */
+  readonly lag: number;
   /** The connection has more room, or takes no more. */
   onChange(): void;
   /** Comes before its attempts fail. Returns true if the loss shows only that the server has connections enough. */

@@ -60,10 +60,13 @@ export class Pace {
     this.hasConnected = true;
   }
 
-  /** A reply came `elapsed` after its query, and `gap` after the previous reply if it had to wait for that. */
-  noteReply(elapsed: number, gap: number | undefined): void {
+  /**
+   * A reply came `elapsed` after its query, and `gap` after the previous reply if it had to wait for that.
+   * `lag` is our own part of `elapsed`. More connections would only add to the load that causes it.
+   */
+  noteReply(elapsed: number, gap: number | undefined, lag = 0): void {
     this.roundTrip = Math.min(this.roundTrip, elapsed);
-    const atServer = elapsed - this.roundTrip;
+    const atServer = elapsed - this.roundTrip - lag;
     if (gap === undefined) this.latency = smooth(this.latency, atServer);
     this.serviceTime = smooth(this.serviceTime, Math.min(atServer, gap ?? atServer));
   }

@@ -13,6 +13,7 @@ const MAX_CONNECTIONS = 256;
 export class SoloConnections implements Holder, ConnectionOwner {
   /** Its own, so that transfers do not make the upstream look slow. */
   readonly pace = new Pace();
+  readonly lag = 0;
   private readonly queue = new Set<Attempt>();
   private readonly dials = new Map<Attempt, () => void>();
   private count = 0;

@@ -20,6 +20,7 @@ class SentQuery implements Chained<SentQuery> {
     /** Its place among all queries of the connection. */
     readonly serial: number,
     readonly sentAt: number,
+    readonly lagBefore: number,
   ) {}
 }
 
@@ -83,7 +84,7 @@ export class StreamConnection extends Connection {
   protected transmit(attempt: Attempt): void {
     const { query } = attempt;
     attempt.id = query.signed ? query.id : unusedId(this.unanswered);
-    this.unanswered.add(new SentQuery(attempt.id, attempt, this.transmitted, this.usedAt));
+    this.unanswered.add(new SentQuery(attempt.id, attempt, this.transmitted, this.usedAt, this.owner.lag));
     writeU16(query.bytes, ID_AT, attempt.id);
     this.writer.write(query.bytes);
   }
@@ -113,6 +114,6 @@ export class StreamConnection extends Connection {
     if (serial < this.answered) pace.noteOutOfOrder(now);
     else this.answered = serial;
     const wasFirst = sentAt >= this.heardAt && sentAt <= this.owedSince;
-    pace.noteReply(now - sentAt, wasFirst ? undefined : now - this.heardAt);
+    pace.noteReply(now - sentAt, wasFirst ? undefined : now - this.heardAt, this.owner.lag - sent.lagBefore);
   }
 }
