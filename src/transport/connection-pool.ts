@@ -115,8 +115,9 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     const attempts = [...this.retries.keys(), ...this.queue];
     this.retries.clear();
     this.queue.clear();
+    // These have left once. The error is counted by its code below.
     const requeued = attempts.filter((attempt) => this.requeues.has(attempt));
-    this.upstream.fail(requeued, { ...failure, unsent: false });
+    this.upstream.fail(requeued, { ...failure, code: undefined, unsent: false });
     this.upstream.fail(attempts, failure);
   }
 

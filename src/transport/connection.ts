@@ -187,7 +187,7 @@ export abstract class Connection implements Holder {
       const unsent = !this.hasServed && CERTIFICATE_ALERT.test(code);
       return { kind: 'tls', cause: `TLS failed${detail}`, code, unsent };
     }
-    const cause = `it closed the connection with queries in flight${detail}`;
+    const cause = `it closed ${this.hasAttempts ? 'the connection with queries in flight' : 'an idle connection'}${detail}`;
     return { kind: 'closed', cause, code, retryAtOnce: this.lossIsRoutine };
   }
 

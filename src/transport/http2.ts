@@ -1,5 +1,5 @@
 /** On node:http2, since undici fails every request at a GOAWAY, even those that the server goes on to answer. */
-import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
+import type { ClientHttp2Session, ClientHttp2Stream, Settings } from 'node:http2';
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { Attempt } from './attempt.js';
@@ -32,12 +32,12 @@ export class Http2Connection extends Connection {
     super(owner, socket);
     this.session = loadHttp2().connect(origin, { createConnection: () => socket, settings: { enablePush: false } });
     this.session.on('error', (error: Error) => (this.error ??= error));
-    this.session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => {
+    this.session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
       this.capacity = Math.min(Math.max(maxConcurrentStreams, 1), MAX_STREAMS);
       this.hasSettings = true;
       owner.onChange();
     });
-    this.session.on('goaway', (code, lastStream) => {
+    this.session.on('goaway', (code: number, lastStream: number) => {
       this.lastAcceptedStream = lastStream;
       if (code !== ErrorCode.NO_ERROR) this.error ??= new Error(`GOAWAY with error code ${code}`);
       this.retire();

@@ -145,7 +145,8 @@ export class SharedConnections {
   private onDialFailed(failure: TransportFailure): void {
     if (!this.some(({ usable, doubted }) => usable && !doubted)) return this.owner.onUnreachable(failure);
     this.fullUntil = this.now + FULL_MS;
-    this.owner.upstream.logFailure(`${failure.cause}, so queries share the connections that are open`);
+    const cause = `${failure.cause}, so queries share the connections that are open`;
+    this.owner.upstream.fail([], { ...failure, cause });
     this.owner.onChange();
   }
 
