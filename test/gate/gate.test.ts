@@ -56,6 +56,17 @@ describe.each(['relay', 'forwarder'] as const)('in %s mode', (mode) => {
     expect(upstream.seen).toEqual([]);
   });
 
+  test('answers NOTIMP to a stateful operation, and serves on over that connection', async () => {
+    const upstream = await startUpstream();
+    const proxy = await launch(upstream, { mode });
+    const client = await tcpClient(proxy.at('tcp'));
+    const keepalive = m.hex('0009 3000 0000 0000 0000 0000  0001 0008 000927c0 000927c0');
+    expect(read(await client.ask(keepalive))).toMatchObject({ id: 9, rcode: RCODE.NOTIMP, optCount: 0 });
+    expect(await proxy.metric('rejected_total', { reason: 'dso' })).toBe(1);
+    expect(upstream.seen).toEqual([]);
+    expect(read(await client.ask(query())).rcode).toBe(RCODE.NOERROR);
+  });
+
   test.each(['udp', 'tcp'] as const)(
     'drops replies and scraps over %s, and answers what follows',
     async (transport) => {

@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import { constants } from 'node:http2';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { dialTls, httpsClient, type HttpRequest } from '../support/client.js';
+import { closing, dial, dialTls, httpsClient, type HttpRequest } from '../support/client.js';
 import { DNS_MESSAGE, address, bytes, filler, query, reply, soa } from '../support/messages.js';
+import { headerFrom } from '../support/proxy-header.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
 import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
 
@@ -11,10 +12,13 @@ const SENT = query('www.example', { id: 0xfbff });
 const GET_PATH = `/dns-query?dns=${SENT.toString('base64url')}`;
 const POST = { ':method': 'POST', ':path': '/dns-query', ...DNS_MESSAGE };
 
-async function setUp({ http1 = false, handler = answer as Handler, limits = {} } = {}) {
+const LISTENERS = [...ALL_LISTENERS, 'http://127.0.0.1:0/dns-query'];
+
+async function setUp({ http1 = false, clearText = false, handler = answer as Handler, limits = {} } = {}) {
   const upstream = await startUpstream(handler);
-  const proxy = await launch(upstream, { listen: ALL_LISTENERS, timeout: '30s', limits });
-  return { upstream, proxy, client: await httpsClient(proxy.at('https'), { http1 }) };
+  const proxy = await launch(upstream, { listen: LISTENERS, timeout: '30s', limits });
+  const connect = () => httpsClient(proxy.at(clearText ? 'http' : 'https'), { http1, clearText });
+  return { upstream, proxy, connect, client: await connect() };
 }
 
 const BAD_REQUESTS: [number, HttpRequest][] = [
@@ -33,11 +37,13 @@ const BAD_REQUESTS: [number, HttpRequest][] = [
 ];
 
 describe.each([
-  ['HTTP/2', false],
-  ['HTTP/1.1', true],
-])('over %s', (_, http1) => {
+  ['HTTP/2', false, false],
+  ['HTTP/1.1', true, false],
+  ['HTTP/2 in clear text', false, true],
+  ['HTTP/1.1 in clear text', true, true],
+])('over %s', (_, http1, clearText) => {
   test('answers GET and POST, up to the largest message', async () => {
-    const { client } = await setUp({ http1 });
+    const { client } = await setUp({ http1, clearText });
     const expected = { status: 200, headers: { ...DNS_MESSAGE, 'cache-control': 'max-age=300' }, body: answer(SENT) };
     const headers = { 'content-type': 'Application/DNS-Message; x=y', accept: 'text/html, */*;q=0.8' };
     const largest = query('www.example', { id: 0xfbff, additionals: [filler(65_535 - SENT.length)] });
@@ -47,11 +53,11 @@ describe.each([
   });
 
   test('gives each bad request its status, and serves on', async () => {
-    const { upstream, proxy, client } = await setUp({ http1 });
+    const { upstream, proxy, connect, client } = await setUp({ http1, clearText });
     const requests = BAD_REQUESTS.filter(([, { headers }]) => http1 || !headers?.['transfer-encoding']);
     for (const [status, request] of requests) {
       // Node's HTTP/1.1 client does not reuse a connection that answered before the body was sent.
-      const asker = http1 ? await httpsClient(proxy.at('https'), { http1 }) : client;
+      const asker = http1 ? await connect() : client;
       const response = await asker.request(request);
       expect(response.status, `${request.method} ${request.path} ${request.body?.length}`).toBe(status);
       if (status === 405) expect(response.headers.allow).toBe('GET, POST');
@@ -140,4 +146,37 @@ test.each(['h2', 'http/1.1'])('bytes that are not %s end only their own connecti
   (await dialTls(proxy.at('https'), [protocol])).resume().write(Buffer.alloc(100, 0xfe));
   await expect.poll(() => proxy.metric('connections')).toBe(1);
   expect(await client.ask(SENT)).toEqual(answer(SENT));
+});
+
+describe('an http:// listener', () => {
+  test('reads a request that comes byte by byte, from a client that then half-closes', async () => {
+    const { proxy } = await setUp();
+    const socket = await dial(proxy.at('http'));
+    for (const byte of `GET ${GET_PATH} HTTP/1.1\r\nhost: a\r\n\r\n`) {
+      await new Promise((done) => socket.write(byte, () => setImmediate(done)));
+    }
+    expect(await text(socket.end())).toMatch(/^HTTP\/1.1 200/);
+  });
+
+  test('closes a connection that says too little at limits.handshake', async () => {
+    const { proxy } = await setUp({ limits: { handshake: '1s' } });
+    const socket = await dial(proxy.at('http'));
+    socket.resume().write('PR');
+    await closing(socket);
+    expect(await proxy.metric('connections_closed_total', { reason: 'handshake' })).toBe(1);
+  });
+
+  test('turns a TLS client away, and serves on', async () => {
+    const { proxy, client } = await setUp({ clearText: true });
+    await expect(dialTls(proxy.at('http'), ['h2'])).rejects.toThrow();
+    expect(await client.ask(SENT)).toEqual(answer(SENT));
+  });
+
+  test.each([false, true])('takes the client from a PROXY header (HTTP/1.1: %s)', async (http1) => {
+    const access = { proxyProtocol: ['127.0.0.1'], allow: ['192.0.2.7'] };
+    const proxy = await launch(await startUpstream(), { listen: LISTENERS, access });
+    const proxyHeader = headerFrom('192.0.2.7');
+    const client = await httpsClient(proxy.at('http'), { http1, clearText: true, proxyHeader });
+    expect(await client.ask(SENT)).toEqual(answer(SENT));
+  });
 });

@@ -138,6 +138,17 @@ describe('a client that does not read', () => {
     expect(await proxy.metric('connections_closed_total')).toBe(0);
   });
 
+  test.runIf(process.platform === 'linux')('is not one that reads too slowly for Node to notice', async () => {
+    const { proxy, client } = await endlessTransfer({ slowRead: '2s' });
+    // About 300 kB a second, for twice the limit. The kernel asks for more only when a megabyte is free.
+    for (let reads = 0; reads < 40; reads++) {
+      client.socket.read(30_000);
+      await delay(100);
+    }
+    expect(await proxy.metric('connections_closed_total')).toBe(0);
+    expect(await proxy.metric('queries_in_flight')).toBe(1);
+  });
+
   test.each(['leaves', 'outstays limits.slowRead'])('frees the upstream when it %s', async (how) => {
     const { upstream, proxy, client } = await endlessTransfer(how === 'leaves' ? {} : { slowRead: '200ms' });
     if (how === 'leaves') client.socket.resetAndDestroy();

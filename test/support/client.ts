@@ -141,8 +141,12 @@ export interface HttpResponse {
 }
 
 /** One connection. `request` is by default a POST of a DNS message to /dns-query. */
-export async function httpsClient(target: Target, options: ClientOptions & { http1?: boolean } = {}) {
-  const socket = await dialTls(target, [options.http1 ? 'http/1.1' : 'h2'], options);
+export async function httpsClient(
+  target: Target,
+  options: ClientOptions & { http1?: boolean; clearText?: boolean } = {},
+) {
+  const protocols = [options.http1 ? 'http/1.1' : 'h2'];
+  const socket = await (options.clearText ? dial(target, options) : dialTls(target, protocols, options));
   const createConnection = () => socket;
   const agent = Object.assign(new Agent({ keepAlive: true, maxSockets: 1 }), { createConnection });
   const session = options.http1 ? undefined : connectHttp2('https://localhost', { createConnection });

@@ -40,7 +40,7 @@ export async function launch(upstreams: Upstream | Upstream[], settings: ConfigI
   const instance = await Instance.start(loadConfig({ settings: base }), output);
   onTestFinished(() => instance.stop(false));
 
-  function at(transport: Transport): Target {
+  function at(transport: Transport | 'http'): Target {
     const bound = instance.started.addresses.find((address) => address.transport === transport);
     if (!bound) throw new Error(`no ${transport} listener`);
     return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[bound.host] ?? bound.host, port: bound.port };

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { authority } from '../support/certificate.js';
-import { RCODE, address, read, reply } from '../support/messages.js';
+import { QNAME, RCODE, TYPE, address, read, record, reply } from '../support/messages.js';
 import { launch, type Proxy } from '../support/proxy.js';
 import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
 import { fresh, inTurn, logOf, namesAt } from './fixture.js';
@@ -75,6 +75,17 @@ test('leaves out its own listener', async () => {
   const url = `resolvers.example:${upstream.port}`;
   const proxy = await launch([], { listen: `127.0.0.5:${upstream.port}`, upstreams: url, bootstrap: bootstrap.url });
   expect(await labelsOf(proxy)).toEqual([`${url}@127.0.0.2`]);
+});
+
+test("leaves out the addresses that are not of the source's family", async () => {
+  const { port } = await startUpstream();
+  const loopback6 = record(QNAME, TYPE.AAAA, [...Array(15).fill(0), 1]);
+  const bootstrap = await startUpstream((asked) =>
+    reply(asked, { answers: [read(asked).questions[0].type === 'A' ? address('127.0.0.1') : loopback6] }),
+  );
+  const url = `resolvers.example:${port}`;
+  const proxy = await launch([], { upstreams: [{ url, source: '127.0.0.6' }], bootstrap: bootstrap.url });
+  expect(await labelsOf(proxy)).toEqual([`${url}@127.0.0.1`]);
 });
 
 test("verifies a TLS upstream's host name, not its address", async () => {

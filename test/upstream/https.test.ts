@@ -2,8 +2,8 @@ import { constants } from 'node:http2';
 import { describe, expect, test } from 'vitest';
 import { DNS_MESSAGE, RCODE, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream, type Handler } from '../support/upstream.js';
-import { MODES, answerAfter, burst, fresh, inTurn, logOf } from './fixture.js';
+import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
+import { MODES, answerAfter, burst, fresh, inTurn, logOf, namesAt } from './fixture.js';
 
 const VERSIONS = ['https', 'http1'] as const;
 
@@ -158,4 +158,23 @@ test('answers every query, whatever an HTTP/2 server does to its connections', a
   upstream.handler = answer;
   expect(await inTurn(proxy, 2)).toEqual({ [RCODE.NOERROR]: 2 });
   expect(logOf(proxy)).not.toMatch(/please report/);
+});
+
+test('opens few connections to a server that drops one at every 22nd request', async () => {
+  const upstream = await startUpstream((asked) => (upstream.seen.length % 22 === 0 ? 'close' : answer(asked)), {
+    kind: 'https',
+  });
+  const proxy = await launch(upstream, { timeout: '20s' });
+  await proxy.ask(fresh());
+  expect(await burst(proxy, 100)).toEqual({ [RCODE.NOERROR]: 100 });
+  expect(upstream.connections.length).toBeLessThan(40);
+});
+
+test("opens more connections when the server's limit on streams is reached", async () => {
+  const upstream = await startUpstream(silence, { kind: 'https', tls: { settings: { maxConcurrentStreams: 4 } } });
+  const replies = burst(await launch(upstream, { timeout: '20s' }), 20);
+  await expect.poll(() => namesAt(upstream)).toBe(20);
+  for (const { bytes, send } of upstream.seen) send(answer(bytes));
+  expect(await replies).toEqual({ [RCODE.NOERROR]: 20 });
+  expect(upstream.connections.length).toBeGreaterThanOrEqual(5);
 });

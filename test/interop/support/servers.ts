@@ -102,7 +102,18 @@ export async function startDnsmasq(host: Host, { ip = '127.0.0.1', port, setting
   port ??= await freePort();
   const lines = [`listen-address=${ip}`, `port=${port}`, 'bind-interfaces', 'no-resolv', 'no-hosts'];
   const config = host.file([...lines, 'host-record=www.example,192.0.2.80', settings].join('\n'));
-  return answering(host, host.start('dnsmasq', ['--no-daemon', `--conf-file=${config}`]), { ip, port });
+  return answering(
+    host,
+    host.start('dnsmasq', [
+      '--keep-in-foreground',
+      '--pid-file=',
+      '--log-facility=-',
+      '--user=root',
+      '--group=root',
+      `--conf-file=${config}`,
+    ]),
+    { ip, port },
+  );
 }
 
 /** `settings` is Lua. It must bring `source` an answer for `www.example`, as `newServer("…"):setUp()` does. */

@@ -1,0 +1,101 @@
+/** Servers that take the queries of a connection one after another. */
+import type { Socket } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
+import { describe, expect, test } from 'vitest';
+import { udpClient } from '../support/client.js';
+import { RCODE, TYPE, query, read } from '../support/messages.js';
+import { launch } from '../support/proxy.js';
+import { answer, startUpstream, type Handler } from '../support/upstream.js';
+import { answerAfter, burst, fresh, inTurn } from '../upstream/fixture.js';
+
+function inOrder(handler: Handler): Handler {
+  const last = new WeakMap<Socket, Promise<unknown>>();
+  return (asked, seen) => {
+    const turn = Promise.resolve(last.get(seen.socket!)).then(() => handler(asked, seen));
+    last.set(seen.socket!, turn);
+    return turn;
+  };
+}
+
+/** A quick server that stops at the name `slow` until `proceed` is called. */
+async function blockedServer(kind: 'tcp' | 'tls') {
+  let proceed!: () => void;
+  const gate = new Promise<void>((resolve) => (proceed = resolve));
+  const handler = inOrder((asked) => (asked.includes('slow') ? gate.then(() => answer(asked)) : answer(asked)));
+  const upstream = await startUpstream(handler, { kind });
+  const proxy = await launch(upstream, { timeout: '20s' });
+  await inTurn(proxy, 50);
+  return { upstream, proxy, proceed, client: await udpClient(proxy.at('udp')) };
+}
+
+describe.each(['tcp', 'tls'] as const)('over %s', (kind) => {
+  test('a slow server gets connections enough', async () => {
+    const upstream = await startUpstream(inOrder(answerAfter(500)), { kind });
+    // One connection would need 20 s.
+    expect(await burst(await launch(upstream, { timeout: '8s' }), 40)).toEqual({ [RCODE.NOERROR]: 40 });
+  });
+
+  test('a quick server gets many queries on each connection', async () => {
+    const upstream = await startUpstream(inOrder(answer), { kind });
+    const proxy = await launch(upstream, { timeout: '20s' });
+    await inTurn(proxy, 50);
+    for (let round = 0; round < 5; round++) expect(await burst(proxy, 100)).toEqual({ [RCODE.NOERROR]: 100 });
+    // One would do. A stall of this process makes the server look slow for a moment.
+    expect(upstream.connections.length).toBeLessThan(30);
+  });
+
+  test('queries that were pipelined behind a slow name are answered before it', async () => {
+    const { client, proceed } = await blockedServer(kind);
+    client.send(fresh('slow'));
+    for (let i = 0; i < 20; i++) client.send(fresh('quick'));
+    for (const reply of (await client.take(20)).map(read)) {
+      expect(reply).toMatchObject({ rcode: RCODE.NOERROR, questions: [{ name: expect.stringMatching(/^quick/) }] });
+    }
+    proceed();
+    expect(read(await client.next()).rcode).toBe(RCODE.NOERROR);
+  });
+});
+
+test('an UPDATE behind a slow name is not sent a second time', async () => {
+  const { upstream, client, proceed } = await blockedServer('tcp');
+  for (const message of [fresh('slow'), query('zone', { opcode: 5, type: TYPE.SOA }), fresh()]) client.send(message);
+  await client.next();
+  proceed();
+  expect((await client.take(2)).map((reply) => read(reply).rcode)).toEqual([RCODE.NOERROR, RCODE.NOERROR]);
+  expect(upstream.seen.filter(({ bytes }) => bytes.includes('\x04zone'))).toHaveLength(1);
+});
+
+test('a slow server that has answered out of order gets no further connections', async () => {
+  const upstream = await startUpstream((asked) => (asked.includes('slow') ? undefined : answer(asked)), {
+    kind: 'tcp',
+  });
+  const proxy = await launch(upstream, { timeout: '20s' });
+  const client = await udpClient(proxy.at('udp'));
+  // On a busy machine it can take several tries for two queries to share a connection.
+  for (let shared = false; !shared;) {
+    await inTurn(proxy, 20);
+    client.send(fresh('slow'));
+    await client.ask(fresh());
+    const [slow, quick] = [true, false].map((is) => upstream.seen.findLast((s) => s.bytes.includes('slow') === is)!);
+    shared = slow.port === quick.port;
+    slow.send(answer(slow.bytes));
+    await client.next();
+  }
+  const before = upstream.connections.length;
+  upstream.handler = answerAfter(200);
+  expect(await burst(proxy, 100)).toEqual({ [RCODE.NOERROR]: 100 });
+  expect(upstream.connections).toHaveLength(before);
+});
+
+test('a slow server that closes every connection beyond two loses no query', async () => {
+  const upstream = await startUpstream(
+    inOrder(async (asked, { socket }) => {
+      if (!upstream.connections.slice(0, 2).includes(socket!)) return 'close';
+      return delay(60, answer(asked));
+    }),
+    { kind: 'tcp' },
+  );
+  const proxy = await launch(upstream, { timeout: '20s' });
+  await proxy.ask(fresh());
+  expect(await burst(proxy, 20)).toEqual({ [RCODE.NOERROR]: 20 });
+});
