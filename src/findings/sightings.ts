@@ -9,7 +9,7 @@ import { FLAGS_AT, HEADER_SIZE, TC } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { Alarm } from './alarm.js';
 import { exampleOf, type Example } from './finding.js';
-import { UNFRAGMENTED_SIZE } from './kinds.js';
+import { TCP_RETRY_MS, UNFRAGMENTED_SIZE } from './kinds.js';
 
 interface Seen {
   /** When a reply was sent, or a query came. */
@@ -45,9 +45,13 @@ export type SightingBatch = (Sighting | LabelSighting)[];
 
 export const BATCH_MS = 200;
 /** What one batch takes. The rest is not noted, so that the cost does not grow with the load. */
-const QUOTAS = { truncated: 128, large: 128, watched: 128, small: 32, binary_label: 32, stream: 512 };
-/** The small replies to a client matter most for this long after a large or truncated one. */
-const WATCH_MS = 60_000;
+const QUOTAS = { truncated: 128, large: 128, small: 256, binary_label: 32, stream: 512 };
+/**
+ * Small replies are nearly all traffic, and only ever clear a client. So a short run of them is noted in each period,
+ * and another for the clients that got a large one. A resend shows only in a run, not in an even sample.
+ */
+const SMALL_RUN = 256;
+const PERIOD_MS = 60_000;
 const WATCH_SLOTS = 4096;
 
 /** Added to a `Clock`'s reading, it gives a time that all processes of the machine agree on. */
@@ -57,9 +61,12 @@ export class SightingRecorder {
   private batch: SightingBatch = [];
   private left = { ...QUOTAS };
   private readonly streamClients = new Set<number>();
-  /** By a hash of the address. Clients that share a slot are all watched. */
+  /** By a hash of the client, or of client and question. Those that share a slot are all watched. */
   private readonly watchedUntil = new Float64Array(WATCH_SLOTS);
   private anyWatchedUntil = 0;
+  private periodEnd = 0;
+  private runLeft = 0;
+  private watchedRunLeft = 0;
   private readonly alarm: Alarm;
 
   constructor(
@@ -71,20 +78,15 @@ export class SightingRecorder {
 
   /** For NOERROR and NXDOMAIN only: after other RCODEs, stubs ask again with the same ID though the reply arrived. */
   noteUdpAnswer(client: Endpoint, query: Message, reply: Uint8Array, askedAt: number): void {
-    const { left } = this;
-    const { now } = this.clock;
-    const truncated = (readU16(reply, FLAGS_AT) & TC) !== 0;
-    if (truncated || reply.length > UNFRAGMENTED_SIZE) {
-      this.anyWatchedUntil = this.watchedUntil[slotOf(client)] = now + WATCH_MS;
-      const kind = truncated ? 'truncated' : 'large';
-      if (left[kind] === 0) return;
-      left[kind]--;
-      return this.addReply(kind, client, query, askedAt, exampleOf(query, truncated ? undefined : reply.length));
+    if ((readU16(reply, FLAGS_AT) & TC) !== 0) {
+      this.watch(questionSlot(client, query), TCP_RETRY_MS);
+      this.addReply('truncated', client, query, askedAt);
+    } else if (reply.length > UNFRAGMENTED_SIZE) {
+      this.watch(clientSlot(client), PERIOD_MS);
+      this.addReply('large', client, query, askedAt, reply.length);
+    } else if (this.wantsSmall(client, query)) {
+      this.addReply('small', client, query, askedAt);
     }
-    if (left.small > 0) left.small--;
-    else if (left.watched > 0 && now < this.anyWatchedUntil && now < this.watchedUntil[slotOf(client)]!) left.watched--;
-    else return;
-    this.addReply('small', client, query, askedAt);
   }
 
   noteStreamQuery(client: Endpoint): void {
@@ -115,13 +117,36 @@ export class SightingRecorder {
     this.alarm.close();
   }
 
+  private watch(slot: number, milliseconds: number): void {
+    this.watchedUntil[slot] = Math.max(this.watchedUntil[slot]!, this.clock.now + milliseconds);
+    this.anyWatchedUntil = Math.max(this.anyWatchedUntil, this.watchedUntil[slot]);
+  }
+
+  private wantsSmall(client: Endpoint, query: Message): boolean {
+    const { now } = this.clock;
+    if (now >= this.periodEnd) {
+      this.periodEnd = now + PERIOD_MS;
+      this.runLeft = this.watchedRunLeft = SMALL_RUN;
+    }
+    if (this.runLeft > 0) {
+      this.runLeft--;
+      return true;
+    }
+    if (now >= this.anyWatchedUntil) return false;
+    // It may be the whole answer to a question that got TC.
+    if (now < this.watchedUntil[questionSlot(client, query)]!) return true;
+    return now < this.watchedUntil[clientSlot(client)]! && this.watchedRunLeft-- > 0;
+  }
+
   private addReply(
     kind: ReplySighting['kind'],
     client: Endpoint,
     query: Message,
     askedAt: number,
-    example?: Example,
+    size?: number,
   ): void {
+    if (this.left[kind] === 0) return;
+    this.left[kind]--;
     this.add({
       kind,
       time: this.clock.now + CLOCK_OFFSET,
@@ -130,7 +155,7 @@ export class SightingRecorder {
       id: query.id,
       question: questionHash(query),
       advertised: query.udpSize,
-      example,
+      example: kind === 'small' ? undefined : exampleOf(query, size),
     });
   }
 
@@ -139,8 +164,13 @@ export class SightingRecorder {
   }
 }
 
-function slotOf({ w0, w1, w2, w3 }: Endpoint): number {
-  return mix(w0 ^ w1 ^ w2 ^ w3) & (WATCH_SLOTS - 1);
+function clientSlot({ w0, w1, w2, w3 }: Endpoint, salt = 0): number {
+  return mix(w0 ^ w1 ^ w2 ^ w3 ^ salt) & (WATCH_SLOTS - 1);
+}
+
+/** By type and length alone, which cost nothing to read. */
+function questionSlot(client: Endpoint, { qtype, questionEnd }: Message): number {
+  return clientSlot(client, mix((qtype << 16) | questionEnd));
 }
 
 /** Blind to letter case. */

@@ -53,6 +53,21 @@ test('resends count though each reaches another worker than its query', () => {
   expect(kinds()).toEqual(['replies_lost']);
 });
 
+test('once it samples, it still sees what clears a client', () => {
+  const { answer, pass, kinds } = twoWorkers();
+  for (let id = 1000; id < 2000; id++) answer(0, id, {});
+  for (const id of [1, 1, 2, 2, 3, 3]) answer(0, id, { answers: [filler(2000)] });
+  for (let id = 4; id < 9; id++) answer(0, id, { flags: FLAG.TC });
+  pass(4000);
+  expect(kinds()).toEqual(['replies_lost', 'no_tcp_retry']);
+  for (const id of [9, 9]) answer(0, id, {});
+  for (let id = 2000; id < 2500; id++) answer(0, id, {});
+  answer(0, 8, { flags: FLAG.TC });
+  answer(0, 10, {}, 'n8.example');
+  pass(2000);
+  expect(kinds()).toEqual([]);
+});
+
 test("what follows TC counts though its worker's batch comes first", () => {
   const { answer, recorders, pass, kinds } = twoWorkers();
   for (let id = 0; id < 10; id++) {
@@ -83,6 +98,6 @@ test('a batch has a fixed size at any load, and says when it lacks queries over 
     recorder.noteBinaryLabel(client, () => ({ name: '.', type: 'A' }));
   }
   recorder.flush();
-  expect(batches[0]!.length).toBeLessThan(1000);
+  expect(batches[0]!.length).toBeLessThan(1100);
   expect(batches[0]).toContainEqual({ kind: 'streams_missed', time: CLOCK_OFFSET });
 });
