@@ -3,6 +3,7 @@ import { blockedLog } from './overload/blocked-log.js';
 import { clientsUseUpDescriptors, idleConnections, upstreamsUseUpDescriptors } from './overload/connections.js';
 import { chartMemory } from './overload/memory.js';
 import { flood, silentUpstreams } from './overload/queries.js';
+import { randomClients } from './overload/random-clients.js';
 import { randomNamesAndAddresses } from './overload/top-tables.js';
 import type { Plan } from './rig/trial.js';
 
@@ -13,6 +14,7 @@ export const overload: Plan = {
   'descriptors used up by clients': clientsUseUpDescriptors,
   'descriptors used up toward upstreams': upstreamsUseUpDescriptors,
   'random names and addresses': randomNamesAndAddresses,
+  'ever new faulty clients, with workers': randomClients,
   'a blocked log': (trial) => blockedLog(trial, 1),
   'a blocked log, with workers': (trial) => blockedLog(trial, 2),
   "the chart's memory: relay": (trial) => chartMemory(trial, {}),
