@@ -26,6 +26,11 @@ export function isAboutClient(kind: FindingKind): kind is ClientKind {
   return (CLIENT_KINDS as readonly FindingKind[]).includes(kind);
 }
 
+/** With one of these, the upstream is of no use. */
+export function isGrave(kind: FindingKind): boolean {
+  return kind === 'loop' || kind === 'down' || kind === 'failing';
+}
+
 /** A query that showed the fault. */
 export interface Example {
   /** In text form. It is a client's input. */
@@ -65,6 +70,7 @@ export interface Finding {
   readonly kind: FindingKind;
   readonly upstream?: string;
   readonly client?: string;
+  readonly grave: boolean;
   /** In ISO 8601. */
   readonly since: string;
   /** How often the fault was seen. */

@@ -1,7 +1,14 @@
 /** The words for each kind of finding. The log, the status page, `status` and `inspect` all take them from here. */
 import { replacementFor } from '../names/replacement.js';
 import { MIN_UDP_SIZE } from '../wire/header.js';
-import { isAboutClient, type Evidence, type Finding, type FindingKind, type StandingEvidence } from './finding.js';
+import {
+  isAboutClient,
+  isGrave,
+  type Evidence,
+  type Finding,
+  type FindingKind,
+  type StandingEvidence,
+} from './finding.js';
 import { doctorCommand, nameWord, type Setup } from './setup.js';
 
 /** The largest reply that needs no fragments on any IPv6 path. */
@@ -136,6 +143,7 @@ export function explain(evidence: StandingEvidence, setup: Setup): Finding {
   return {
     kind,
     [isAboutClient(kind) ? 'client' : 'upstream']: subject,
+    grave: isGrave(kind),
     since: new Date(since).toISOString(),
     count,
     example,

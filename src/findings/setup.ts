@@ -21,9 +21,13 @@ export interface Setup {
 /** For a finding that comes from no running proxy, as in a capture. */
 export const DEFAULT_SETUP: Setup = { relayed: 'by default' };
 
+/** The servers behind a host name are called URL@ADDRESS. */
+export function isNameOf(name: string, { url }: UpstreamConfig): boolean {
+  return name === url.text || name.startsWith(`${url.text}@`);
+}
+
 export function setupFor({ kind, subject }: Evidence, config: Config): Setup {
-  // The servers behind a host name are called URL@ADDRESS.
-  const isSubject = ({ url }: UpstreamConfig): boolean => subject === url.text || subject.startsWith(`${url.text}@`);
+  const isSubject = (upstream: UpstreamConfig): boolean => isNameOf(subject, upstream);
   const routes = [config.defaultRoute, ...config.routes].filter(({ upstreams }) =>
     isAboutClient(kind) ? upstreams.length > 0 : upstreams.some(isSubject),
   );

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { lossy, modern, preEdns } from '../../src/demo/behaviours.js';
@@ -36,13 +38,12 @@ async function open({ workers = 1, ...window } = {}) {
     listen: `127.0.0.1:${await freePort()}`,
     admin: '127.0.0.1:0',
     upstreams: relayed.url,
-    routes,
+    routes: [...routes, { zones: ['ads'], types: ['AAAA'], clients: ['10.0.0.0/8'], answer: 'nodata' }],
     workers,
     edns: { ladder: 'rfc6891' },
   };
-  const proxy = startCommand(['serve', '--config', 'proxy.yaml'], {
-    cwd: scratch({ 'proxy.yaml': JSON.stringify(settings) }),
-  });
+  const folder = scratch({ 'proxy.yaml': JSON.stringify(settings) });
+  const proxy = startCommand(['serve', '--config', 'proxy.yaml'], { cwd: folder });
   const [target, { port }] = await Promise.all([proxy.at('udp'), proxy.at('admin')]);
 
   const page = await browser.newPage(window);
@@ -55,7 +56,7 @@ async function open({ workers = 1, ...window } = {}) {
   const text = (selector) => expect.poll(() => page.locator(selector).innerText());
   await text('#state').toBe('live');
   const ask = async (message, client = udpClient) => (await client(target)).ask(message);
-  return { page, proxy, text, ask, complaints, requests, relayed, old, behindFilter };
+  return { page, proxy, folder, text, ask, complaints, requests, relayed, old, behindFilter };
 }
 
 const sized = (size, zone = 'example') => query(`${size}.${zone}`, { type: TYPE.TXT, edns: { size: 4096 } });
@@ -83,10 +84,13 @@ test.for([1, 2])('follows the traffic of %i worker(s) live, and loads nothing fr
 
 test("shows each upstream's health, EDNS state and learned size", async () => {
   const { text, ask, relayed, old, behindFilter } = await open();
-  const row = ({ url }) => text(`tr:has(td:text-is("${url}"))`);
+  const row = ({ url }) => text(`#upstreams tr:has(td:text-is("${url}"))`);
   await row(behindFilter).toMatch(/up\s+–\s+–/);
   await ask(query('www.old', { edns: {} }));
+  await ask(query('www.lossy', { edns: {} }));
   await row(behindFilter).toMatch(/up\s+EDNS\s+4096/);
+  await ask(query());
+  await row(relayed).toMatch(/up\s+–\s+–/);
 
   for (const size of [2000, 2001, 2002]) await ask(sized(size, 'lossy'));
   relayed.close();
@@ -96,12 +100,32 @@ test("shows each upstream's health, EDNS state and learned size", async () => {
   await row(relayed).toMatch(/down/);
 });
 
+test('leads with the findings and their advice, or says that all is well', async () => {
+  const { page, text, ask, old } = await open();
+  expect(await page.locator('h2').first().innerText()).toBe('Findings');
+  await text('#findings').toMatch(/^All is well/);
+  await ask(query(bytes(BINARY_LABEL, name('example'))));
+  await text('#findings').toMatch(/^Binary labels\s+127\.0\.0\.1.*\\\[xd074\/14\]\.example\./s);
+  expect(await page.locator('#findings code').count()).toBe(1);
+  await text('#routes').toMatch(new RegExp(`old\\.\\s+forwarder\\s+${old.url}.*default\\s+relay.*FORMERR 100.0%`, 's'));
+  await text('#routes').toMatch(/ads\. AAAA from 10\.0\.0\.0\/8\s+nodata/);
+  await text('#listeners').toMatch(/^Listens on udp:.*, tcp:.*Not reloaded/);
+});
+
+test('says so when a reload has failed', async () => {
+  const { text, folder } = await open();
+  writeFileSync(join(folder, 'proxy.yaml'), 'mode: neither');
+  await text('#findings').toMatch(/^Reload failed/);
+  await text('#listeners').toContain('A reload failed');
+});
+
 test('names from packets stay text, and the policy would stop them if they did not', async () => {
   const { page, text, ask, complaints } = await open();
   await ask(query(`${MARKUP}.old`, { edns: {} }));
   await ask(query(bytes(BINARY_LABEL, name(MARKUP))));
   await text('#fallbacks .name').toBe(`${MARKUP}.old.`);
   await text('#refusals .name').toBe(`\\[xd074/14].${MARKUP}.`);
+  await text('#findings').toContain(`\\[xd074/14].${MARKUP}.`);
   expect(await page.locator('main img, main script').count()).toBe(0);
   expect(complaints).toEqual([]);
   await expect(page.evaluate((markup) => (document.body.innerHTML = markup), MARKUP)).rejects.toThrow(/TrustedHTML/);
@@ -126,10 +150,18 @@ test.for(['light', 'dark'])('all text has a contrast of 4.5 or more in the %s sc
   }
 });
 
-test('fits a phone, even with the longest names', async () => {
+test('fits a phone, and keeps the end of a long name in view', async () => {
   const { page, text, ask } = await open({ viewport: { width: 320, height: 640 } } as never);
   await ask(query(`${LONGEST}.old`, { edns: {} }));
+  await ask(query(bytes(BINARY_LABEL, name(`${LONGEST}.old`))));
   await text('#fallbacks').toContain(LONGEST);
+  await text('#findings').toContain(LONGEST);
+  const overhangs = await page.evaluate(() =>
+    [...document.querySelectorAll('.cut')].map(
+      (box) => box.firstElementChild.getBoundingClientRect().right - box.getBoundingClientRect().right,
+    ),
+  );
+  expect(Math.max(...overhangs)).toBeLessThan(1);
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
   expect(await page.locator('.marked .edge:visible').count()).toBe(3);
 });

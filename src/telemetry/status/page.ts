@@ -40,6 +40,10 @@ const FRAME = /* HTML */ `<!doctype html>
       </header>
       <noscript>This page needs JavaScript. Its numbers are in <a href="status.json">status.json</a>.</noscript>
       <main>
+        <section class="whole">
+          <h2>Findings</h2>
+          <ul id="findings"></ul>
+        </section>
         <section class="narrow">
           <h2>Traffic</h2>
           <div class="heading">
@@ -66,6 +70,7 @@ const FRAME = /* HTML */ `<!doctype html>
                 <th>Health</th>
                 <th>EDNS</th>
                 <th>UDP size</th>
+                <th>RCODEs</th>
                 <th class="number">Queries</th>
                 <th class="number">Fallbacks</th>
                 <th class="number">Mean time</th>
@@ -73,6 +78,22 @@ const FRAME = /* HTML */ `<!doctype html>
             </thead>
             <tbody id="upstreams"></tbody>
           </table>
+        </section>
+        <section class="whole">
+          <h2>Routes</h2>
+          <table>
+            <thead>
+              <tr>
+                <th>Zones</th>
+                <th>Mode</th>
+                <th>Upstreams</th>
+                <th>RCODEs</th>
+                <th class="number">Queries</th>
+              </tr>
+            </thead>
+            <tbody id="routes"></tbody>
+          </table>
+          <p id="listeners" class="quiet"></p>
         </section>
         <section>
           <h2>Latest fallbacks</h2>

@@ -22,6 +22,9 @@ a { color: inherit; }
 ul { list-style: none; }
 .quiet, dt, th, .edge { color: var(--quiet); }
 .name { font: 0.85rem/1.55 ui-monospace, monospace; }
+.cut { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; direction: rtl; text-align: left; }
+.cut bdi { direction: ltr; }
+code { padding: 0.05rem 0.3rem; border-radius: 0.25rem; background: var(--page); font: 0.8rem ui-monospace, monospace; user-select: all; }
 
 header { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0.25rem 0.75rem; margin-bottom: 1rem; }
 h1 { font-size: 1.3rem; }
@@ -52,6 +55,14 @@ h2 { font-size: 1rem; }
 .bar.some { min-height: 2px; }
 .key { display: inline-block; width: 0.7em; height: 0.7em; margin-right: 0.35em; border-radius: 2px; }
 
+#findings { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.9rem; }
+#findings li { padding-left: 0.75rem; border-left: 3px solid var(--warn); overflow-wrap: anywhere; }
+#findings .grave { border-color: var(--bad); }
+#findings .well { border-color: var(--good); }
+#findings b { margin-right: 0.35rem; }
+.example { display: flex; align-items: baseline; gap: 0.5em; white-space: nowrap; }
+.advice { margin-top: 0.2rem; }
+
 #rate { font-size: 1.8rem; line-height: 1; }
 #rates {
   flex: 1; display: flex; align-items: flex-end; justify-content: flex-end;
@@ -74,11 +85,12 @@ table { width: 100%; border-collapse: collapse; }
 th { font-size: 0.8rem; font-weight: 400; text-align: left; }
 th, td { padding: 0.35rem 0.6rem 0.35rem 0; }
 td, .events li + li { border-top: 1px solid var(--line); }
-td.name { overflow-wrap: anywhere; }
+td.name, td.upstreams, #listeners { overflow-wrap: anywhere; }
+.rcodes, #listeners { font-size: 0.8rem; }
+.rcodes span { margin-right: 0.4em; white-space: nowrap; }
 .number { text-align: right; }
 
 .events li { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: 0 0.75rem; padding: 0.3rem 0; }
-.events .name { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
 .events .what { grid-column: 1 / -1; color: var(--quiet); font-size: 0.8rem; overflow-wrap: anywhere; }
 
 @media (max-width: 62rem) {
@@ -92,12 +104,13 @@ td.name { overflow-wrap: anywhere; }
   h1 { margin-right: auto; }
   .bucket:not(.marked, :first-child, :last-child) .edge, .number { display: none; }
   .bucket { padding: 0 1px; }
-  tr { display: grid; grid-template-columns: 3.3rem 6.6rem minmax(0, 1fr); }
+  tr { display: flex; flex-wrap: wrap; }
   #marks { grid-template-columns: 1fr; gap: 0.1rem; }
   #marks b { display: inline; margin-right: 0.5em; }
-  td .badge { display: inline-block; white-space: normal; }
-  th:first-child { display: none; }
+  thead { display: none; }
+  td.name, td.rcodes { width: 100%; }
+  td.rcodes:empty { display: none; }
   td { padding-top: 0; border: 0; }
-  td.name { grid-column: 1 / -1; padding-top: 0.4rem; border-top: 1px solid var(--line); }
+  td.name { padding-top: 0.4rem; border-top: 1px solid var(--line); }
 }
 `;

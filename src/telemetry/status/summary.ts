@@ -1,6 +1,7 @@
 /** The few numbers that the status page shows, out of a report. Counts run from the start of the process. */
-import type { Mode } from '../../config/config.js';
+import type { Config, Mode } from '../../config/config.js';
 import type { Finding } from '../../findings/finding.js';
+import { isNameOf } from '../../findings/setup.js';
 import { EVENTS_KEPT, type ProxyEvent } from '../events.js';
 import { Samples } from '../samples.js';
 import type { Report } from '../telemetry.js';
@@ -34,7 +35,7 @@ export interface UpstreamStatus {
   readonly rcodes: Readonly<Record<string, number>>;
   /** Null before the first reply. */
   readonly meanSeconds: number | null;
-  /** Null until the forwarder has had a query: the relay learns nothing. */
+  /** Null if it serves only relay routes, which adapt nothing to it, and before its first query. */
   readonly learned: {
     readonly edns: boolean;
     readonly options: boolean;
@@ -99,7 +100,7 @@ export function summarise({ metrics, events, findings }: ProxyReport, { ready, o
       cacheMisses: samples.sum('cache_misses_total'),
     },
     sizes: replySizes(samples),
-    upstreams: samples.valuesOf('upstream_up', 'upstream').map((upstream) => upstreamStatus(samples, upstream)),
+    upstreams: samples.valuesOf('upstream_up', 'upstream').map((upstream) => upstreamStatus(upstream, samples, config)),
     fallbacks: latest('fallback'),
     refusals: latest('refusal'),
   };
@@ -122,7 +123,10 @@ function replySizes(samples: Samples): SizeBucket[] {
   });
 }
 
-function upstreamStatus(samples: Samples, upstream: string): UpstreamStatus {
+function upstreamStatus(upstream: string, samples: Samples, { defaultRoute, routes }: Config): UpstreamStatus {
+  const servesForwarder = [defaultRoute, ...routes].some(
+    ({ mode, upstreams }) => mode === 'forwarder' && upstreams.some((each) => isNameOf(upstream, each)),
+  );
   const read = (name: string): number => samples.sum(name, { upstream });
   const replies = read('upstream_duration_seconds_count');
   const learned = {
@@ -139,6 +143,6 @@ function upstreamStatus(samples: Samples, upstream: string): UpstreamStatus {
     fallbacks: read('fallbacks_total'),
     rcodes: rcodeCounts(samples.select('upstream_responses_total', { upstream })),
     meanSeconds: replies > 0 ? read('upstream_duration_seconds_sum') / replies : null,
-    learned: samples.sum('queries_total', { mode: 'forwarder' }) > 0 ? learned : null,
+    learned: servesForwarder && read('upstream_queries_total') > 0 ? learned : null,
   };
 }
