@@ -270,3 +270,124 @@ tests:
             exp_annotations:
               summary: No instance of edns-proxy is up.
               runbook_url: docs/runbook.md#ednsproxynoinstanceup
+
+  - name: a lasting failing fires, and one that cleared does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="failing"}
+        values: 0 1x20
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.2", kind="failing"}
+        values: 0x17 1x3
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdnsProxyUpstreamFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 fails the queries of dns.
+              runbook_url: docs/runbook.md#ednsproxyupstreamfailing
+
+  - name: a lasting no_options fires, and one that cleared does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="no_options"}
+        values: 0 1x20
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.2", kind="no_options"}
+        values: 1 0x20
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdnsProxyOptionsLost
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 fails queries with EDNS options.
+              runbook_url: docs/runbook.md#ednsproxyoptionslost
+
+  - name: a lasting oversize fires, and one that cleared does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="oversize"}
+        values: 0 1x20
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.2", kind="oversize"}
+        values: 0x17 1x3
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdnsProxyOversizeReplies
+        exp_alerts:
+          - exp_labels: { severity: info, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 sends UDP replies above the advertised size.
+              runbook_url: docs/runbook.md#ednsproxyoversizereplies
+
+  - name: a lasting replies_lost fires, and one that cleared does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="", kind="replies_lost"}
+        values: 0 2x20
+      - series: edns_proxy_findings{job="dns", instance="b", upstream="", kind="replies_lost"}
+        values: 0x17 1x3
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdnsProxyClientRepliesLost
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, instance: a }
+            exp_annotations:
+              summary: Large UDP replies do not reach a client of a.
+              runbook_url: docs/runbook.md#ednsproxyclientreplieslost
+
+  - name: a lasting no_tcp_retry fires, and one that cleared does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="", kind="no_tcp_retry"}
+        values: 0 2x20
+      - series: edns_proxy_findings{job="dns", instance="b", upstream="", kind="no_tcp_retry"}
+        values: 0x17 1x3
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdnsProxyClientNoTcpRetry
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, instance: a }
+            exp_annotations:
+              summary: A client of a does not follow TC over TCP.
+              runbook_url: docs/runbook.md#ednsproxyclientnotcpretry
+
+  - name: a relay's findings fire too, though it learns nothing
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="black_hole"}
+        values: 0 1x5
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="no_edns"}
+        values: 0 1x5
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="udp_blocked"}
+        values: 0 1x5
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="loop"}
+        values: 0 1x5
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: EdnsProxyBlackHoleLearned
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: Large UDP replies from 192.0.2.1 are lost on the way to dns.
+              runbook_url: docs/runbook.md#ednsproxyblackholelearned
+      - eval_time: 3m
+        alertname: EdnsProxyEdnsLost
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 rejects EDNS, so DNSSEC queries cannot use it.
+              runbook_url: docs/runbook.md#ednsproxyednslost
+      - eval_time: 3m
+        alertname: EdnsProxyUdpBlocked
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 answers dns over TCP only.
+              runbook_url: docs/runbook.md#ednsproxyudpblocked
+      - eval_time: 3m
+        alertname: EdnsProxyLoop
+        exp_alerts:
+          - exp_labels: { severity: critical, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 sends queries back to dns.
+              runbook_url: docs/runbook.md#ednsproxyloop

@@ -39,7 +39,7 @@ test.each(FINDING_KINDS)('the advice for %s names a setting or a command, and it
 });
 
 test.each(FINDING_KINDS)('the docs and the runbook have %s', (kind) => {
-  for (const page of ['findings'])
+  for (const page of ['findings', 'runbook'])
     expect(readFileSync(new URL(`../../docs/${page}.md`, import.meta.url), 'utf8')).toContain(`\`${kind}\``);
 });
 

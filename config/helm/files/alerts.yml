@@ -44,6 +44,24 @@ groups:
           summary: 'A client of {{ $labels.job }} sends binary labels, and gets FORMERR.'
           runbook_url: docs/runbook.md#ednsproxybinarylabelsseen
 
+      - alert: EdnsProxyClientRepliesLost
+        expr: |
+          max by (namespace, job, instance) (edns_proxy_findings{kind="replies_lost"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Large UDP replies do not reach a client of {{ $labels.instance }}.'
+          runbook_url: docs/runbook.md#ednsproxyclientreplieslost
+
+      - alert: EdnsProxyClientNoTcpRetry
+        expr: |
+          max by (namespace, job, instance) (edns_proxy_findings{kind="no_tcp_retry"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A client of {{ $labels.instance }} does not follow TC over TCP.'
+          runbook_url: docs/runbook.md#ednsproxyclientnotcpretry
+
   - name: edns-proxy-upstreams
     rules:
       - alert: EdnsProxyUpstreamDown
@@ -64,10 +82,11 @@ groups:
           summary: 'No upstream answers {{ $labels.instance }}.'
           runbook_url: docs/runbook.md#ednsproxyallupstreamsdown
 
-      # What the forwarder learns expires and is learned again. The next three windows bridge those gaps.
+      # What the forwarder learns expires and is learned again. The windows of 15 minutes bridge those gaps.
       - alert: EdnsProxyBlackHoleLearned
         expr: |
-          max by (namespace, job, upstream) (max_over_time(edns_proxy_upstream_black_hole[15m])) == 1
+          max by (namespace, job, upstream) (max_over_time(edns_proxy_findings{kind="black_hole"}[15m])) == 1
+            or max by (namespace, job, upstream) (max_over_time(edns_proxy_upstream_black_hole[15m])) == 1
         labels: { severity: warning }
         annotations:
           summary: 'Large UDP replies from {{ $labels.upstream }} are lost on the way to {{ $labels.job }}.'
@@ -75,7 +94,8 @@ groups:
 
       - alert: EdnsProxyEdnsLost
         expr: |
-          min by (namespace, job, upstream) (min_over_time(edns_proxy_upstream_edns[15m])) == 0
+          max by (namespace, job, upstream) (max_over_time(edns_proxy_findings{kind="no_edns"}[15m])) == 1
+            or min by (namespace, job, upstream) (min_over_time(edns_proxy_upstream_edns[15m])) == 0
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.upstream }} rejects EDNS, so DNSSEC queries cannot use it.'
@@ -83,7 +103,8 @@ groups:
 
       - alert: EdnsProxyUdpBlocked
         expr: |
-          min by (namespace, job, upstream) (min_over_time(edns_proxy_upstream_udp[15m])) == 0
+          max by (namespace, job, upstream) (max_over_time(edns_proxy_findings{kind="udp_blocked"}[15m])) == 1
+            or min by (namespace, job, upstream) (min_over_time(edns_proxy_upstream_udp[15m])) == 0
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.upstream }} answers {{ $labels.job }} over TCP only.'
@@ -91,11 +112,38 @@ groups:
 
       - alert: EdnsProxyLoop
         expr: |
-          sum by (namespace, job, upstream) (increase(edns_proxy_upstream_loops_total[15m])) > 0
+          max by (namespace, job, upstream) (max_over_time(edns_proxy_findings{kind="loop"}[15m])) == 1
+            or sum by (namespace, job, upstream) (increase(edns_proxy_upstream_loops_total[15m])) > 0
         labels: { severity: critical }
         annotations:
           summary: '{{ $labels.upstream }} sends queries back to {{ $labels.job }}.'
           runbook_url: docs/runbook.md#ednsproxyloop
+
+      - alert: EdnsProxyUpstreamFailing
+        expr: |
+          max by (namespace, job, upstream) (edns_proxy_findings{kind="failing"}) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.upstream }} fails the queries of {{ $labels.job }}.'
+          runbook_url: docs/runbook.md#ednsproxyupstreamfailing
+
+      - alert: EdnsProxyOptionsLost
+        expr: |
+          max by (namespace, job, upstream) (max_over_time(edns_proxy_findings{kind="no_options"}[15m])) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.upstream }} fails queries with EDNS options.'
+          runbook_url: docs/runbook.md#ednsproxyoptionslost
+
+      - alert: EdnsProxyOversizeReplies
+        expr: |
+          max by (namespace, job, upstream) (edns_proxy_findings{kind="oversize"}) > 0
+        for: 10m
+        labels: { severity: info }
+        annotations:
+          summary: '{{ $labels.upstream }} sends UDP replies above the advertised size.'
+          runbook_url: docs/runbook.md#ednsproxyoversizereplies
 
   - name: edns-proxy-process
     rules:
