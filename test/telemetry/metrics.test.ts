@@ -10,18 +10,22 @@ test('docs/metrics.md has every metric, with its labels and their values', async
   const { metrics } = await (await launch(await startUpstream(), { mode: 'forwarder' })).instance.report();
   const own = metrics.filter(({ name }) => name.startsWith('edns_proxy_'));
   const rows = new Map(
-    [...page.matchAll(/^\| `(\w+)` \| (?:counter|gauge|histogram) .*/gm)].map(([row, name]) => [
-      `edns_proxy_${name}`,
-      row,
-    ]),
+    [...page.matchAll(/^\| metric \|.*?\n\n/gms)]
+      .flatMap(([table]) => table.trim().split('\n').slice(2))
+      .flatMap((row) =>
+        [...row.split('|')[1].matchAll(/`(\w+)(?:\{(.*?)\})?`/g)].map(
+          ([, name, labels = '']) => [`edns_proxy_${name}`, { row, labels: labels.split(',') }] as const,
+        ),
+      ),
   );
   expect([...rows.keys()].sort()).toEqual(own.map(({ name }) => name).sort());
 
   const missing = new Set<string>();
   for (const { name, type, values } of own) {
-    expect(rows.get(name)).toContain(`| ${type} |`);
+    const { row, labels: documented } = rows.get(name)!;
+    expect(name.endsWith('_total') ? 'counter' : row.includes('| Histogram') ? 'histogram' : 'gauge').toBe(type);
     for (const [label, value] of values.flatMap(({ labels }) => Object.entries(labels))) {
-      if (label !== 'le' && !rows.get(name)!.includes(`\`${label}\``)) missing.add(`${name}: ${label}`);
+      if (label !== 'le' && !documented.includes(label)) missing.add(`${name}: ${label}`);
       const isOpen = ['le', 'upstream', 'version', 'node'].includes(label) || name === 'edns_proxy_findings';
       if (!isOpen && !page.includes(`\`${value}\``)) missing.add(`${name}: ${label}=${value}`);
     }
