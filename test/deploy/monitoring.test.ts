@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { defineFamilies, defineSupervisorFamilies } from '../../src/telemetry/families.js';
-import { Metrics } from '../../src/telemetry/metrics.js';
+import { FINDING_KINDS } from '../../src/findings/finding.js';
+import { defineFamilies, defineFindingsFamily, defineSupervisorFamilies } from '../../src/telemetry/families.js';
 import { processMetrics } from '../../src/telemetry/prometheus.js';
 import { Catalogue } from '../../src/telemetry/series.js';
+import { launch } from '../support/proxy.js';
+import { startUpstream } from '../support/upstream.js';
 import { alerts, dashboard, panelQueries, panels, selectorsIn } from './monitoring.js';
 
 describe('the queries of the dashboard and the alerts', () => {
@@ -14,6 +16,7 @@ describe('the queries of the dashboard and the alerts', () => {
   test('name only metrics that the proxy has', async () => {
     const catalogue = new Catalogue();
     defineFamilies(catalogue);
+    defineFindingsFamily(catalogue);
     defineSupervisorFamilies(catalogue);
     const known = [...catalogue.snapshot(), ...(await processMetrics())].flatMap(({ name, type }) =>
       type === 'histogram' ? [`${name}_bucket`, `${name}_count`] : name,
@@ -21,10 +24,11 @@ describe('the queries of the dashboard and the alerts', () => {
     expect(selectors.map(nameOf).filter((name) => !known.includes(name))).toEqual([]);
   });
 
-  test('select only label values that exist from the start', () => {
-    const samples = new Metrics()
-      .snapshot()
-      .flatMap(({ name, values }) => values.map(({ metricName = name, labels }) => ({ metricName, labels })));
+  test('select only label values that exist from the start', async () => {
+    const { metrics } = await (await launch(await startUpstream())).instance.report();
+    const samples = metrics.flatMap(({ name, values }) =>
+      values.map(({ metricName = name, labels }) => ({ metricName, labels })),
+    );
     const wanted = selectors.flatMap((selector) =>
       [...selector.matchAll(/(\w+)=~?"([^$"]+)"/g)].flatMap(([, label, values]) =>
         values.split('|').map((value) => ({ name: nameOf(selector), label, value: value.replace(/\.0$/, '') })),
@@ -38,13 +42,26 @@ describe('the queries of the dashboard and the alerts', () => {
 });
 
 describe('the dashboard', () => {
-  test('narrows every query by its data source, job and instance variables', () => {
-    expect(dashboard.templating.list.map(({ name }) => name)).toEqual(['datasource', 'job', 'instance']);
+  test('narrows every query by its data source, namespace, job and instance variables', () => {
+    expect(dashboard.templating.list.map(({ name }) => name)).toEqual(['datasource', 'namespace', 'job', 'instance']);
     for (const { datasource } of panels.flatMap((panel) => [panel, ...panel.targets])) {
       expect(datasource.uid).toBe('${datasource}');
     }
     for (const selector of panelQueries.flatMap(({ expr }) => selectorsIn(expr))) {
-      expect(selector).toContain('job=~"$job", instance=~"$instance"');
+      expect(selector).toContain('namespace=~"$namespace", job=~"$job", instance=~"$instance"');
+    }
+  });
+
+  test('leads with a figure for each kind of finding', () => {
+    expect(
+      panels.slice(0, FINDING_KINDS.length).map(({ targets }) => /kind="(\w+)"/.exec(targets[0].expr)?.[1]),
+    ).toEqual(FINDING_KINDS);
+  });
+
+  test('has no figure that stays green when the instances are gone', () => {
+    for (const { targets, fieldConfig } of panels.filter(({ type }) => type === 'stat')) {
+      expect(targets[0].instant).toBe(true);
+      expect(fieldConfig.defaults.thresholds.steps[0].color).toBe('text');
     }
   });
 

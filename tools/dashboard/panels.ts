@@ -23,16 +23,20 @@ interface Content {
   readonly width: number;
 }
 
-function fill<P extends Panel>(panel: P, content: Content, format = prometheus.PromQueryFormat.TimeSeries): P {
-  const targets = Object.entries(content.queries).map(([legend, expr], i) =>
-    new prometheus.DataqueryBuilder()
+function fill<P extends Panel>(
+  panel: P,
+  content: Content,
+  { format = prometheus.PromQueryFormat.TimeSeries, instant = false } = {},
+): P {
+  const targets = Object.entries(content.queries).map(([legend, expr], i) => {
+    const query = new prometheus.DataqueryBuilder()
       .refId(String.fromCharCode(65 + i))
       .datasource(DATA_SOURCE)
       .expr(expr)
       .legendFormat(legend)
-      .format(format)
-      .range(),
-  );
+      .format(format);
+    return instant ? query.instant() : query.range();
+  });
   panel.title(content.title).description(`${content.shows}\n\n**What to do:** ${content.advice}`);
   panel.datasource(DATA_SOURCE).targets(targets).span(content.width).height(8);
   return panel;
@@ -42,11 +46,14 @@ function colourMode(mode: dashboard.FieldColorModeId): dashboard.FieldColorBuild
   return new dashboard.FieldColorBuilder().mode(mode);
 }
 
-function thresholds(base: string, above: Readonly<Record<string, number>> = {}): dashboard.ThresholdsConfigBuilder {
-  const steps = Object.entries(above).map(([color, value]) => ({ color, value }));
+/** A missing value gets the colour of the first step, so that one must not be green. */
+function thresholds(above: Readonly<Record<string, number>> = {}): dashboard.ThresholdsConfigBuilder {
+  const steps = Object.entries(above)
+    .map(([color, value]) => ({ color, value }))
+    .sort((a, b) => a.value - b.value);
   return new dashboard.ThresholdsConfigBuilder()
     .mode(dashboard.ThresholdsMode.Absolute)
-    .steps([{ color: base, value: null }, ...steps]);
+    .steps([{ color: 'text', value: null }, ...steps]);
 }
 
 function legend(): common.VizLegendOptionsBuilder {
@@ -55,15 +62,18 @@ function legend(): common.VizLegendOptionsBuilder {
     .placement(common.LegendPlacement.Bottom);
 }
 
-/** The latest value. `colours` gives the value at which each colour takes over from green. */
+/**
+ * The present value. The last one of a range would stay on after the instances have gone.
+ * `colours` gives the value at which each colour takes over from green.
+ */
 export function figure(content: Content & { unit: string; colours?: Record<string, number> }): Panel {
-  return fill(new stat.PanelBuilder(), content)
+  return fill(new stat.PanelBuilder(), content, { instant: true })
     .height(4)
     .noValue('n/a')
     .unit(content.unit)
     .colorScheme(colourMode(dashboard.FieldColorModeId.Thresholds))
-    .thresholds(thresholds(content.colours ? 'green' : 'text', content.colours))
-    .graphMode(common.BigValueGraphMode.Area)
+    .thresholds(thresholds(content.colours && { green: 0, ...content.colours }))
+    .graphMode(common.BigValueGraphMode.None)
     .reduceOptions(new common.ReduceDataOptionsBuilder().calcs(['lastNotNull']));
 }
 
@@ -94,7 +104,7 @@ export function graph(content: Content & { unit: string; stacked?: boolean }): P
 /** A row for each bucket of a histogram of sizes. The unit is spelled out, since "1.20 KiB" would hide 1232. */
 export function sizeMap(content: Omit<Content, 'queries'> & { buckets: string }): Panel {
   const queries = { '{{le}}': content.buckets };
-  return fill(new heatmap.PanelBuilder(), { ...content, queries }, prometheus.PromQueryFormat.Heatmap)
+  return fill(new heatmap.PanelBuilder(), { ...content, queries }, { format: prometheus.PromQueryFormat.Heatmap })
     .maxDataPoints(90)
     .calculate(false)
     .rowsFrame(new heatmap.RowsHeatmapOptionsBuilder().layout(common.HeatmapCellLayout.Le))

@@ -1,9 +1,9 @@
-/** Pieces of PromQL, each narrowed to the jobs and instances that the dashboard's variables select. */
+/** Pieces of PromQL, each narrowed to the namespaces, jobs and instances that the dashboard's variables select. */
 
 /** `name` is the proxy's own metric without its prefix, or one of Node's. */
 export function series(name: string, filter?: string): string {
   const metric = /^(process|nodejs)_/.test(name) ? name : `edns_proxy_${name}`;
-  return `${metric}{${['job=~"$job"', 'instance=~"$instance"', filter].filter(Boolean).join(', ')}}`;
+  return `${metric}{${['namespace=~"$namespace"', 'job=~"$job"', 'instance=~"$instance"', filter].filter(Boolean).join(', ')}}`;
 }
 
 export interface Selection {

@@ -9,12 +9,12 @@ const UPSTREAM_REPLIES = 'leg="upstream", kind="response"';
 export const health = [
   figure({
     title: 'Instances',
-    shows: 'Instances that Prometheus can scrape. At 0, the other figures in this row are old.',
+    shows: 'Instances that Prometheus can scrape.',
     advice: 'If there are fewer than you run, look for restarts, and for a firewall in front of the admin port.',
     queries: { instances: `count(${series('build_info')}) or vector(0)` },
     unit: 'none',
     colours: { red: 0, green: 1 },
-    width: 3,
+    width: 4,
   }),
   figure({
     title: 'Queries',
@@ -22,7 +22,7 @@ export const health = [
     advice: 'After a sudden fall, check that clients can still reach the proxy. After a rise, watch CPU and drops.',
     queries: { queries: perSecond('queries_total') },
     unit: 'reqps',
-    width: 3,
+    width: 4,
   }),
   figure({
     title: 'Failures',
@@ -33,7 +33,7 @@ export const health = [
     },
     unit: 'percentunit',
     colours: { orange: 0.01, red: 0.05 },
-    width: 3,
+    width: 4,
   }),
   figure({
     title: 'Reply time, 99%',
@@ -42,7 +42,7 @@ export const health = [
     queries: { '99%': quantile(0.99, 'request_duration_seconds') },
     unit: 's',
     colours: { orange: 0.5, red: 2 },
-    width: 3,
+    width: 4,
   }),
   figure({
     title: 'Queries lost',
@@ -51,7 +51,7 @@ export const health = [
     queries: { lost: perSecond('dropped_total', { where: FAULTY_DROPS }) },
     unit: 'reqps',
     colours: { orange: 0.001, red: 0.1 },
-    width: 3,
+    width: 4,
   }),
   figure({
     title: 'Upstreams down',
@@ -60,25 +60,7 @@ export const health = [
     queries: { down: `sum(1 - min by (upstream) (${series('upstream_up')}))` },
     unit: 'none',
     colours: { red: 1 },
-    width: 3,
-  }),
-  figure({
-    title: 'Black holes',
-    shows: 'Upstreams whose large UDP replies are lost on the way. Only forwarder routes can tell.',
-    advice: 'The proxy works around it over TCP. Run `edns-proxy doctor` on the upstream to find the size that passes.',
-    queries: { 'black holes': `sum(max by (upstream) (${series('upstream_black_hole')}))` },
-    unit: 'none',
-    colours: { orange: 1 },
-    width: 3,
-  }),
-  figure({
-    title: 'EDNS lost',
-    shows: 'Upstreams that reject EDNS, so that DNSSEC queries cannot use them. Only forwarder routes can tell.',
-    advice: 'Find the upstream in Upstream state. Upgrade it, or turn off DNS inspection in the firewall before it.',
-    queries: { 'without EDNS': `sum(1 - min by (upstream) (${series('upstream_edns')}))` },
-    unit: 'none',
-    colours: { orange: 1 },
-    width: 3,
+    width: 4,
   }),
   graph({
     title: 'Queries by transport',
@@ -109,6 +91,24 @@ export const health = [
     },
     unit: 's',
     width: 8,
+  }),
+  graph({
+    title: 'Queries by type',
+    shows: 'Queries a second from clients, by the type that they ask for.',
+    advice: 'After a sudden rise of ANY, TXT or `other`, find the sender with `edns-proxy top`.',
+    queries: { '{{type}}': perSecond('query_types_total', { by: 'type' }) },
+    unit: 'reqps',
+    stacked: true,
+    width: 12,
+  }),
+  graph({
+    title: 'Replies by route',
+    shows: 'Replies a second to clients, by route and RCODE.',
+    advice: 'If one route has the failures, look at its upstreams in RCODEs by upstream.',
+    queries: { '{{route}}: {{rcode}}': perSecond('route_queries_total', { by: 'route, rcode' }) },
+    unit: 'reqps',
+    stacked: true,
+    width: 12,
   }),
 ];
 

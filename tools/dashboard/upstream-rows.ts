@@ -27,22 +27,24 @@ export const fallbacks = [
   }),
 ];
 
-const anyAtZero = (gauge: string): string => `(min by (upstream) (${series(gauge)}) == 0)`;
+const found = (kind: string): string => `(max by (upstream) (${series('findings', `kind="${kind}"`)}) == 1)`;
 
 /** Worst first: `or` keeps the first that holds for an upstream. */
 const STATES = [
-  { text: 'down', color: 'red', when: anyAtZero('upstream_up') },
-  { text: 'TCP only', color: 'purple', when: anyAtZero('upstream_udp') },
-  { text: 'no EDNS', color: 'orange', when: anyAtZero('upstream_edns') },
-  { text: 'black hole', color: 'yellow', when: `(max by (upstream) (${series('upstream_black_hole')}) == 1)` },
-  { text: 'no options', color: 'blue', when: anyAtZero('upstream_edns_options') },
-  { text: 'sound', color: 'green', when: `min by (upstream) (${series('upstream_up')})` },
+  { text: 'loop', color: 'dark-red', when: found('loop') },
+  { text: 'down', color: 'red', when: `(min by (upstream) (${series('upstream_up')}) == 0)` },
+  { text: 'failing', color: 'light-red', when: found('failing') },
+  { text: 'TCP only', color: 'purple', when: found('udp_blocked') },
+  { text: 'no EDNS', color: 'orange', when: found('no_edns') },
+  { text: 'black hole', color: 'yellow', when: found('black_hole') },
+  { text: 'no options', color: 'blue', when: found('no_options') },
+  { text: 'healthy', color: 'green', when: `min by (upstream) (${series('upstream_up')})` },
 ];
 
 export const upstreams = [
   timeline({
     title: 'Upstream state',
-    shows: 'The worst that any instance knows of each upstream. Only forwarder routes learn more than up or down.',
+    shows: 'The worst that any instance knows of each upstream.',
     advice: 'Pick one instance at a time. If all agree, repair the upstream; if not, the network of those that differ.',
     queries: { '{{upstream}}': STATES.map(({ when }, index) => `${when} * 0 + ${index}`).join('\nor ') },
     states: STATES.map(({ text, color }) => ({ text, color })),
@@ -63,7 +65,17 @@ export const upstreams = [
     queries: { '{{upstream}}': perSecond('upstream_queries_total', { by: 'upstream' }) },
     unit: 'reqps',
     stacked: true,
-    width: 8,
+    width: 12,
+  }),
+  graph({
+    title: 'RCODEs by upstream',
+    shows: 'Replies a second from each upstream, by RCODE.',
+    advice:
+      'If one upstream alone gives REFUSED, check its access list; for SERVFAIL, its path to the Internet. ' +
+      'FORMERR usually means that it rejects EDNS.',
+    queries: { '{{upstream}}: {{rcode}}': perSecond('upstream_responses_total', { by: 'upstream, rcode' }) },
+    unit: 'reqps',
+    width: 12,
   }),
   graph({
     title: 'Upstream reply time, 99%',
@@ -72,7 +84,7 @@ export const upstreams = [
       "If one upstream is slow, check its load. If all are, check their path to the Internet and the proxy's CPU.",
     queries: { '{{upstream}}': quantile(0.99, 'upstream_duration_seconds', 'upstream') },
     unit: 's',
-    width: 8,
+    width: 12,
   }),
   graph({
     title: 'Upstream errors',
@@ -85,6 +97,6 @@ export const upstreams = [
       '{{upstream}}: ignored, {{reason}}': perSecond('ignored_replies_total', { by: 'upstream, reason' }),
     },
     unit: 'ops',
-    width: 8,
+    width: 12,
   }),
 ];

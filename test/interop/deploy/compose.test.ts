@@ -64,7 +64,7 @@ test('promtool passes the cases of the alerts', async () => {
 });
 
 describe("Prometheus, under the demo's traffic,", () => {
-  const VARIABLES = { $job: 'edns-proxy-demo', $instance: '.+', $__rate_interval: '5m' };
+  const VARIABLES = { $namespace: '.*', $job: 'edns-proxy-demo', $instance: '.+', $__rate_interval: '5m' };
 
   async function api(path, parameters = {}) {
     const query = new URLSearchParams(parameters);
@@ -93,9 +93,13 @@ describe("Prometheus, under the demo's traffic,", () => {
     const found = {};
     for (const { name, query } of dashboard.templating.list.filter(({ type }) => type === 'query')) {
       const [, selector, label] = /^label_values\((.*), (\w+)\)$/.exec(query);
-      found[name] = await api(`label/${label}/values`, { 'match[]': selector.replace('$job', '.+') });
+      found[name] = await api(`label/${label}/values`, { 'match[]': selector.replace(/\$\w+/g, '.*') });
     }
-    expect(found).toEqual({ job: ['edns-proxy', 'edns-proxy-demo'], instance: ['demo:9153', 'proxy:9153'] });
+    expect(found).toEqual({
+      namespace: [],
+      job: ['edns-proxy', 'edns-proxy-demo'],
+      instance: ['demo:9153', 'proxy:9153'],
+    });
   });
 
   test.for(panelQueries)('has data for $title: $legendFormat', async ({ expr, legendFormat }) => {
@@ -110,8 +114,8 @@ describe("Prometheus, under the demo's traffic,", () => {
     ['Truncated replies'],
     ['Fallbacks by upstream, step and reason'],
     ['Retries'],
-    ['Black holes'],
-    ['EDNS lost'],
+    ['Large replies from the upstream lost'],
+    ['No EDNS'],
     ['Refusals'],
     ['Cache hit ratio'],
   ])('shows more than 0 in %j', async ([title, legend]) => {
@@ -122,7 +126,7 @@ describe("Prometheus, under the demo's traffic,", () => {
     const { fieldConfig } = dashboard.panels.find(({ title }) => title === 'Upstream state');
     const names = fieldConfig.defaults.mappings[0].options;
     const states = async () => (await valuesOf('Upstream state')).map((value) => names[value].text);
-    await patiently(states).toEqual(expect.arrayContaining(['no EDNS', 'black hole', 'sound']));
+    await patiently(states).toEqual(expect.arrayContaining(['no EDNS', 'black hole', 'healthy']));
   });
 
   test.for(alerts)('has the series that $alert reads', async ({ expr }) => {
