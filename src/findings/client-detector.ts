@@ -16,7 +16,7 @@ const ARRIVALS = 5;
 const RESEND_MEMORY_MS = 10 * 60_000;
 
 export interface ClientFindings {
-  raise(kind: ClientKind, client: string, example?: Example, detail?: number): void;
+  raise(kind: ClientKind, client: string, example?: Example, detail?: number, times?: number): void;
   clear(kind: ClientKind, client: string): void;
   stands(kind: ClientKind, client: string): boolean;
 }
@@ -84,7 +84,7 @@ export class ClientDetector {
       this.awaitingTcp.delete(history);
       if (this.restartIfUnsure(history)) continue;
       const { example, advertised } = history.lastTruncation!;
-      this.findings.raise('no_tcp_retry', history.client, example, advertised);
+      this.findings.raise('no_tcp_retry', history.client, example, advertised, history.truncations);
     }
     for (const [history, dueAt] of this.awaitingResend) {
       if (dueAt > now) break;
@@ -162,7 +162,10 @@ export class ClientDetector {
     history.unrepeated = 0;
     history.smallestLost = Math.min(history.smallestLost, lostSize);
     if (history.largeReplies > history.largeResends * LARGE_REPLIES_PER_RESEND) this.endResends(history);
-    else if (history.largeResends >= RESENDS_AFTER_LARGE) this.findings.raise('replies_lost', history.client, example);
+    else if (history.largeResends >= RESENDS_AFTER_LARGE) {
+      const times = history.largeResends === RESENDS_AFTER_LARGE ? RESENDS_AFTER_LARGE : 1;
+      this.findings.raise('replies_lost', history.client, example, undefined, times);
+    }
   }
 
   private endResends(history: ClientHistory): void {

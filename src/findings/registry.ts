@@ -44,13 +44,19 @@ export class FindingRegistry {
     this.alarm = new Alarm(clock, () => this.clearLapsed());
   }
 
-  /** Counts one sighting of a fault. The first example and the latest detail are kept. */
-  raise(kind: FindingKind, subject: string, example?: Example | (() => Example), detail?: Evidence['detail']): void {
+  /** Counts sightings of a fault. The first example and the latest detail are kept. */
+  raise(
+    kind: FindingKind,
+    subject: string,
+    example?: Example | (() => Example),
+    detail?: Evidence['detail'],
+    times = 1,
+  ): void {
     const entries = this.byKind.get(kind)!;
     const known = entries.get(subject);
     if (!known && !isAboutClient(kind) && !this.host.hasUpstream(subject)) return;
     const entry = known ?? { kind, subject, since: Date.now(), count: 0, seenAt: 0 };
-    entry.count++;
+    entry.count += times;
     entry.seenAt = this.clock.now;
     entry.example ??= typeof example === 'function' ? example() : example;
     entry.detail = detail ?? entry.detail;

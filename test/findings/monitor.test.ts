@@ -53,6 +53,14 @@ test('resends count though each reaches another worker than its query', () => {
   expect(kinds()).toEqual(['replies_lost']);
 });
 
+test("a client's finding counts the evidence that raised it", () => {
+  const { answer, pass, monitor } = twoWorkers();
+  for (const id of [1, 1, 2, 2, 3, 3, 4, 4]) answer(0, id, { answers: [filler(2000)] });
+  for (let id = 10; id < 18; id++) answer(0, id, { flags: FLAG.TC });
+  pass(4000);
+  expect(monitor.list([]).map(({ count }) => count)).toEqual([4, 8]);
+});
+
 test('once it samples, it still sees what clears a client', () => {
   const { answer, pass, kinds } = twoWorkers();
   for (let id = 1000; id < 2000; id++) answer(0, id, {});
