@@ -4,6 +4,7 @@ import { codeOf } from '../errors.js';
 import type { ListenOptions } from '../net/datagram.js';
 import { Endpoint } from '../net/endpoint.js';
 import { readProxyHeader, type Parties } from '../net/proxy-protocol.js';
+import { socketHost } from '../net/interfaces.js';
 import { bindReusable } from '../net/reuse-port.js';
 import type { Connection, ConnectionTable } from './connections.js';
 import type { Ingress, Listener } from './origin.js';
@@ -32,7 +33,8 @@ export class TcpListener implements Listener {
     const { server } = this;
     const ipv6Only = !address.isIpv4 && !dualStack;
     if (reusePort) server.listen(await bindReusable(address, dualStack), BACKLOG);
-    else server.listen({ host: address.host, port: address.port, ipv6Only, exclusive: !shared, backlog: BACKLOG });
+    else
+      server.listen({ host: socketHost(address), port: address.port, ipv6Only, exclusive: !shared, backlog: BACKLOG });
     await once(server, 'listening');
     this.address = address.withPort((server.address() as AddressInfo).port);
     server.on('error', (error) => {

@@ -8,5 +8,9 @@ export function bindError(error: unknown, what: string, key: 'listen' | 'admin')
     EADDRNOTAVAIL: `this machine has no such address now. Give --${key} one that it has, or 0.0.0.0. If it comes late, add --wait`,
     EAFNOSUPPORT: `IPv6 is turned off on this machine. Give --${key} an IPv4 address`,
   };
+  if (/\[fe80:/i.test(what)) {
+    advice.EINVAL =
+      advice.ENODEV = `a link-local address needs an interface that is there now, as in fe80::1%eth0. If it comes late, add --wait`;
+  }
   return new RunError(`cannot listen on ${what}: ${advice[codeOf(error) ?? ''] ?? messageOf(error)}`);
 }

@@ -3,6 +3,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo, Socket } from 'node:net';
 import { bindError } from '../net/bind-error.js';
 import { Endpoint } from '../net/endpoint.js';
+import { socketHost } from '../net/interfaces.js';
 import { bindReusable } from '../net/reuse-port.js';
 import type { ServiceUrl } from '../net/service-url.js';
 import { COMMON_HEADERS, textPage, type Page } from './page.js';
@@ -41,8 +42,9 @@ export class AdminServer {
     const admin = new AdminServer(source);
     const { server } = admin;
     try {
-      const bound = reusePort && (await bindReusable(Endpoint.parse(url.host, url.port), true));
-      await once(server.listen(bound || { host: url.host, port: url.port, exclusive: true }), 'listening');
+      const address = Endpoint.parse(url.host, url.port);
+      const bound = reusePort && (await bindReusable(address, true));
+      await once(server.listen(bound || { host: socketHost(address), port: url.port, exclusive: true }), 'listening');
     } catch (error) {
       throw bindError(error, url.text, 'admin');
     }

@@ -91,6 +91,20 @@ test('an address that is tentative is waited for', async () => {
   expect(await ask('2001:db8::53')).toBe('192.0.2.1');
 });
 
+test("a link-local address is found by its interface's index", async () => {
+  await hosts.server.ip('address add fe80::53/64 dev eth0 nodad');
+  configure({ listen: `[fe80::53%${parseInt(await hosts.server.ip('link show eth0'))}]:53` });
+  expect(await systemctl('start')).toBe(0);
+  expect(await ask('fe80::53%eth0')).toBe('192.0.2.1');
+  expect(await journal('warning')).not.toContain('fe80::53');
+});
+
+test('a link-local address without its interface is named as such', async () => {
+  const command = 'edns-proxy serve --upstream 127.0.0.1 --listen [fe80::54%absent0]:53';
+  const result = await machine.attempt('env', 'PATH=/usr/local/bin:/usr/bin', ...command.split(' '));
+  expect(result).toMatchObject({ status: 1, output: expect.stringContaining('needs an interface that is there') });
+});
+
 test('a resolv.conf that comes late is waited for', async () => {
   configure({ upstreams: undefined });
   await systemctl('start', '--no-block');
