@@ -131,7 +131,7 @@ spec:
             failureThreshold: 6
           resources:
             limits:
-              memory: 256Mi
+              memory: 336Mi
             requests:
               cpu: 100m
               memory: 80Mi

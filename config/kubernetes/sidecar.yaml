@@ -48,7 +48,7 @@ spec:
             failureThreshold: 60
           resources:
             requests: { cpu: 25m, memory: 84Mi }
-            limits: { memory: 144Mi }
+            limits: { memory: 160Mi }
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532

@@ -1,4 +1,5 @@
 /** The chart's memory limits, against a proxy that is at all of its own limits at once. Needs .ci/install-helm. */
+import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parse, parseAllDocuments } from 'yaml';
 import { loadConfig } from '../../src/config/load.js';
@@ -13,6 +14,8 @@ import { ANSWERING, SILENT, Siege } from './siege.js';
 
 const HUGE_ANSWER = 60_000;
 const BURST = 1000;
+/** The image's. */
+const NODE_OPTIONS = /NODE_OPTIONS=\S+/.exec(readFileSync(new URL('../../Dockerfile', import.meta.url), 'utf8'))![0];
 
 async function rendered(values: object) {
   const documents = parseAllDocuments(await renderChart(values, { flags: ['--no-hooks'] }));
@@ -25,7 +28,7 @@ async function rendered(values: object) {
 export async function chartMemory(trial: Trial, values: object): Promise<void> {
   const { settings, limit } = await rendered(values);
   const { cache, limits } = loadConfig({ settings: { ...settings, upstreams: ['127.0.0.1'] } });
-  const siege = await Siege.start(trial, { ...settings, routes: [] });
+  const siege = await Siege.start(trial, { ...settings, routes: [] }, ['env', NODE_OPTIONS]);
   const { proxy } = siege;
   const [udp, tcp] = await Promise.all([Client.open(trial, 'udp', proxy), Client.open(trial, 'tcp', proxy)]);
   udp.onStray = () => undefined;

@@ -4,6 +4,7 @@
   {{- if not .Values.nodeLocal.address }}{{ fail "nodeLocal.address is not set. In place of --reuse-values, use --reset-then-reuse-values" }}{{ end -}}
   {{- if .Values.tls.secretName }}{{ fail "nodeLocal serves port 53 only: unset tls.secretName" }}{{ end -}}
   {{- if .Values.networkPolicy.enabled }}{{ fail "a NetworkPolicy does not apply to the node's network: with nodeLocal, unset networkPolicy.enabled" }}{{ end -}}
+  {{- if ne (toString ((.Values.config).workers | default 1)) "1" }}{{ fail "with nodeLocal, old and new pod share the port, which needs config.workers: 1" }}{{ end -}}
   true
 {{- end -}}
 {{- end -}}

@@ -32,11 +32,11 @@
 {{- $buffers := include "edns-proxy.mebibytes" ($limits.bufferedBytes | default "32MiB") -}}
 {{- $queries := int $limits.queries | default 16384 -}}
 {{- $connections := int $limits.connections | default 4096 -}}
-{{- $waiting := divf (add (mul 4 $queries) (mul 8 $connections)) 1024 | ceil -}}
-{{- $peak := add (mul $processes 128) (mul $workers (add $waiting $buffers $cache)) -}}
+{{- $waiting := divf (add (mul 6 $queries) (mul 16 $connections)) 1024 | ceil -}}
+{{- $peak := add (mul $processes 144) (mul $workers (add $waiting $buffers $cache)) -}}
 usual: {{ add (mul $processes 80) (mul $workers $cache) }}
 peak: {{ $peak }}
-{{- /* A limit that suits the default numbers of queries and connections is never refused for raising them. */}}
+{{- /* Enough unless all limits are reached at once. Never more than 0.1.0 demanded, so that its values still render. */}}
 least: {{ add (mul $processes 128) (mul $workers (add (min $waiting 96) $buffers $cache)) }}
 {{- end -}}
 
@@ -45,7 +45,7 @@ least: {{ add (mul $processes 128) (mul $workers (add (min $waiting 96) $buffers
 {{- $requested := dig "requests" "memory" 0 .Values.resources | include "edns-proxy.mebibytes" | int -}}
 {{- $limit := dig "limits" "memory" (printf "%dMi" (max $memory.peak $requested)) .Values.resources -}}
 {{- if lt (include "edns-proxy.mebibytes" $limit | int) (int $memory.least) -}}
-  {{- fail (printf "resources.limits.memory is %v, but the workers and their caches need %dMi. Raise it, or lower config.cache.size, config.limits or config.workers" $limit (int $memory.peak)) -}}
+  {{- fail (printf "resources.limits.memory is %v, but the workers and their caches need %dMi, and up to %dMi in overload. Raise it, or lower config.cache.size, config.limits or config.workers" $limit (int $memory.least) (int $memory.peak)) -}}
 {{- end -}}
 {{- /* The autoscaler's target is a share of the request, and a small request would add replicas at a trickle. */ -}}
 {{- $millicores := ternary 25 (ternary 500 100 (not (empty .Values.autoscaling.enabled))) (not (empty (include "edns-proxy.isNodeLocal" .))) -}}

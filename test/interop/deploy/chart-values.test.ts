@@ -2,30 +2,40 @@
 import { expect, test } from 'vitest';
 import { keepRestartKeys } from '../../../src/config/config.js';
 import { loadConfig } from '../../../src/config/load.js';
+import { CHART, runTool } from '../../../tools/helm.js';
 import { NODE_LOCAL, render } from './objects.js';
 
 const forwarder = (config = {}) => ({ config: { mode: 'forwarder', ...config } });
 
 test.for([
-  [{}, '100m', '80Mi', '256Mi'],
-  [NODE_LOCAL, '25m', '88Mi', '152Mi'],
-  [forwarder(), '100m', '144Mi', '320Mi'],
-  [{ config: { routes: [{ zones: ['a'], mode: 'forwarder' }] } }, '100m', '144Mi', '320Mi'],
-  [{ env: [{ name: 'EDNS_PROXY_MODE', value: 'forwarder' }] }, '100m', '144Mi', '320Mi'],
-  [forwarder({ cache: { size: '1 GiB' } }), '100m', '1104Mi', '1280Mi'],
-  [forwarder({ cache: { size: 134217728 } }), '100m', '208Mi', '384Mi'],
-  [forwarder({ cache: { size: '100MB' }, limits: { bufferedBytes: '512KiB' } }), '100m', '176Mi', '321Mi'],
-  [forwarder({ workers: 4 }), '400m', '656Mi', '1408Mi'],
-  [{ config: { limits: { queries: 32768 } } }, '100m', '80Mi', '320Mi'],
+  [{}, '100m', '80Mi', '336Mi'],
+  [NODE_LOCAL, '25m', '88Mi', '176Mi'],
+  [forwarder(), '100m', '144Mi', '400Mi'],
+  [{ config: { routes: [{ zones: ['a'], mode: 'forwarder' }] } }, '100m', '144Mi', '400Mi'],
+  [{ env: [{ name: 'EDNS_PROXY_MODE', value: 'forwarder' }] }, '100m', '144Mi', '400Mi'],
+  [forwarder({ cache: { size: '1 GiB' } }), '100m', '1104Mi', '1360Mi'],
+  [forwarder({ cache: { size: 134217728 } }), '100m', '208Mi', '464Mi'],
+  [forwarder({ cache: { size: '100MB' }, limits: { bufferedBytes: '512KiB' } }), '100m', '176Mi', '401Mi'],
+  [forwarder({ workers: 4 }), '400m', '656Mi', '1744Mi'],
+  [{ config: { limits: { queries: 32768 } } }, '100m', '80Mi', '432Mi'],
   [{ config: { limits: { queries: 50000 } }, resources: { limits: { memory: '320Mi' } } }, '100m', '80Mi', '320Mi'],
-  [{ autoscaling: { enabled: true } }, '500m', '80Mi', '256Mi'],
-  [{ config: { workers: 'auto' }, resources: { limits: { cpu: '2500m' } } }, '2500m', '240Mi', '640Mi'],
-  [{ config: { workers: 'auto' }, resources: { limits: { cpu: 0.25 } } }, 0.25, '80Mi', '256Mi'],
+  [{ autoscaling: { enabled: true } }, '500m', '80Mi', '336Mi'],
+  [{ config: { workers: 'auto' }, resources: { limits: { cpu: '2500m' } } }, '2500m', '240Mi', '816Mi'],
+  [{ config: { workers: 'auto' }, resources: { limits: { cpu: 0.25 } } }, 0.25, '80Mi', '336Mi'],
   [{ resources: { requests: { cpu: '50m', memory: '1Gi' } } }, '50m', '1Gi', '1024Mi'],
   [{ resources: { limits: { memory: '0.5Gi' } } }, '100m', '80Mi', '0.5Gi'],
 ])('resources fit the workers and their caches: %j', async ([values, cpu, request, limit]) => {
   const { container } = await render(values);
   expect(container.resources).toMatchObject({ requests: { cpu, memory: request }, limits: { memory: limit } });
+});
+
+test.for([
+  ['320Mi', true],
+  ['336Mi', false],
+])('the notes warn of a limit that overload may exceed: %s', async ([memory, warns]) => {
+  const flags = ['--dry-run=client', `--set=resources.limits.memory=${memory}`];
+  const notes = await runTool('helm', ['install', 'dns', CHART, ...flags]);
+  expect(notes.includes('WARNING: in overload a pod may need 336Mi')).toBe(warns);
 });
 
 test.for([
@@ -43,6 +53,7 @@ test.for([
   [{ image: { tag: 1.1 } }, /tag/],
   [{ ...NODE_LOCAL, autoscaling: { enabled: true } }, /needs kind: Deployment/],
   [{ ...NODE_LOCAL, networkPolicy: { enabled: true } }, /unset networkPolicy/],
+  [{ ...NODE_LOCAL, config: { workers: 2 } }, /needs config.workers: 1/],
   [{ nodeLocal: { address: '169.254.20.10/32' } }, /address/],
 ])('values that cannot work are refused: %j', async ([values, message]) => {
   await expect(render(values)).rejects.toThrow(message);
