@@ -162,7 +162,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     }
     // At a slow server an idle connection is the best. At a quick one, one write for many queries is.
     if (this.pace.depth < MAX_PIPELINED)
-      for (const each of open) if (each.inOrder && each.load === 0) this.fill(each, 1);
+      for (const each of open) if (each.inOrder && each.isAccepted && each.load === 0) this.fill(each, 1);
     for (const connection of open) this.fill(connection, connection.room);
   }
 

@@ -69,6 +69,10 @@ export abstract class Connection implements Holder {
   protected forget?(attempt: Attempt): void;
   /** Hands the attempts that have waited long behind a slow one to `requeue`. */
   requeueHeldUp?(): void;
+  /** Sends its queries on `other` too, as far as that has room. The first reply wins. */
+  repeatOn?(other: Connection): void;
+  /** Whether it still owes a reply that another connection has brought. */
+  wasAnsweredElsewhere?(): boolean;
 
   /** The queries that the server has yet to answer. */
   get load(): number {
@@ -152,7 +156,7 @@ export abstract class Connection implements Holder {
   check(): boolean {
     const { pace } = this.owner;
     const silence = this.upstream.clock.now - this.owedSince;
-    if (this.isDelayed && !this.delayNoted) {
+    if (this.isDelayed && this.isAccepted && !this.delayNoted) {
       this.delayNoted = true;
       pace.noteDelay(silence);
     }

@@ -31,8 +31,6 @@ export class SharedConnections {
   readonly all = new Set<Connection>();
   /** The function that gives up each dial, and when it began. */
   private readonly dials = new Map<() => void, number>();
-  /** How long each connection that the server has not accepted had waited when room was last made for it. */
-  private readonly roomMadeAfter = new WeakMap<Connection, number>();
   private fullUntil = -Infinity;
 
   constructor(
@@ -95,7 +93,7 @@ export class SharedConnections {
     let kept = 0;
     for (const connection of this.all) {
       if (connection.check()) this.doubtAllSilentSince(connection.owedSince);
-      if (connection.inOrder && connection.hasAttempts && !connection.isAccepted) this.makeRoomFor(connection);
+      if (!connection.isAccepted) this.checkUnaccepted(connection);
       if (!connection.usable) continue;
       const idleLimit = ++kept > KEPT_CONNECTIONS ? SURPLUS_IDLE_MS : IDLE_MS;
       const isSpent = connection.doubted || this.now - connection.usedAt > idleLimit;
@@ -117,15 +115,18 @@ export class SharedConnections {
     }
   }
 
-  /** A server may serve only so many connections (dnsmasq: 20), and leave the next unread until one of them closes. */
-  private makeRoomFor(waiting: Connection): void {
-    const waited = this.now - waiting.owedSince;
-    if (waited < Math.max(this.owner.pace.patience, 2 * (this.roomMadeAfter.get(waiting) ?? 0))) return;
-    const served = [...this.all].filter(({ usable, isAccepted }) => usable && isAccepted);
-    const leaving = served.find(({ hasAttempts }) => !hasAttempts) ?? served[0];
-    if (!leaving) return;
-    this.roomMadeAfter.set(waiting, waited);
-    leaving.retire();
+  /**
+   * A server may serve only so many connections (dnsmasq: 20, or 1 in debug mode) and leave the others unread.
+   * That looks like a slow name, until the same query is answered on a connection that it does serve.
+   */
+  private checkUnaccepted(connection: Connection): void {
+    if (connection.usable && connection.wasAnsweredElsewhere?.()) {
+      this.fullUntil = this.now + FULL_MS;
+      for (const each of this.all) if (!each.isAccepted && !each.hasAttempts) each.retire();
+    }
+    if (!connection.hasAttempts || this.now - connection.owedSince < this.owner.pace.patience) return;
+    const served = [...this.all].find(({ isAccepted, room }) => isAccepted && room > 0);
+    if (served) connection.repeatOn?.(served);
   }
 
   private dial(): void {

@@ -70,15 +70,18 @@ export class StreamConnection extends Connection {
     const sentBefore = this.upstream.clock.now - this.owner.pace.patience;
     const heldUp = this.unanswered
       .values()
-      .filter(({ serial, sentAt, requeued }) => serial > this.answered + 1 && sentAt < sentBefore && !requeued);
+      .filter((sent) => sent.serial > this.answered + 1 && sent.sentAt < sentBefore);
     for (const sent of heldUp.sort((a, b) => a.serial - b.serial)) {
-      const { attempt } = sent;
-      // The server will still come to this copy, and an UPDATE must not be applied twice.
-      if (!attempt.waiting || attempt.query.opcode === Opcode.UPDATE) continue;
-      sent.requeued = true;
-      this.release(attempt);
-      this.owner.requeue?.(attempt);
+      if (this.letGo(sent)) this.owner.requeue?.(sent.attempt);
     }
+  }
+
+  override repeatOn(other: Connection): void {
+    for (const sent of this.unanswered.values()) if (other.room > 0 && this.letGo(sent)) other.send(sent.attempt);
+  }
+
+  override wasAnsweredElsewhere(): boolean {
+    return this.load > 0 && this.unanswered.values().some(({ attempt, requeued }) => requeued && attempt.replies > 0);
   }
 
   protected transmit(attempt: Attempt): void {
@@ -87,6 +90,16 @@ export class StreamConnection extends Connection {
     this.unanswered.add(new SentQuery(attempt.id, attempt, this.transmitted, this.usedAt, this.owner.lag));
     writeU16(query.bytes, ID_AT, attempt.id);
     this.writer.write(query.bytes);
+  }
+
+  /** Frees the query's attempt for another connection, if it may go there. */
+  private letGo(sent: SentQuery): boolean {
+    const { attempt } = sent;
+    // The server will still come to this copy, and an UPDATE must not be applied twice.
+    if (sent.requeued || !attempt.waiting || attempt.query.opcode === Opcode.UPDATE) return false;
+    sent.requeued = true;
+    this.release(attempt);
+    return true;
   }
 
   private onData(chunk: Buffer): void {

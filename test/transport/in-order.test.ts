@@ -99,3 +99,15 @@ test('a slow server that closes every connection beyond two loses no query', asy
   await proxy.ask(fresh());
   expect(await burst(proxy, 20)).toEqual({ [RCODE.NOERROR]: 20 });
 });
+
+test('a server that reads only one connection answers everything there', async () => {
+  const upstream = await startUpstream(
+    inOrder((asked, { socket }) => (socket === upstream.connections[0] ? delay(60, answer(asked)) : undefined)),
+    { kind: 'tcp', probes: true },
+  );
+  const proxy = await launch(upstream, { timeout: '20s' });
+  await proxy.ask(fresh());
+  expect(await burst(proxy, 10)).toEqual({ [RCODE.NOERROR]: 10 });
+  expect(upstream.connections.length).toBeGreaterThan(1);
+  await expect.poll(() => upstream.connections.filter(({ closed }) => !closed)).toEqual([upstream.connections[0]]);
+});
