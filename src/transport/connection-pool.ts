@@ -131,10 +131,20 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
   private check(): 'busy' | 'idle' | 'done' {
     const { shared } = this;
     shared.check();
+    this.makeWayForSolo();
     if (shared.canGrow) for (const connection of shared.all) connection.requeueHeldUp?.();
     this.onChange();
     if (this.waiting > 0 || shared.some(({ owedSince }) => owedSince !== Infinity)) return 'busy';
     return shared.all.size > 0 ? 'idle' : 'done';
+  }
+
+  /** A server that serves few connections reads a further one only when another closes. */
+  private makeWayForSolo(): void {
+    const dueSince = this.upstream.clock.now - this.pace.patience;
+    for (const connection of this.solo.unaided) {
+      const isSettled = connection.isAccepted || (connection.owedSince < dueSince && this.shared.retireIdle());
+      if (isSettled) this.solo.unaided.delete(connection);
+    }
   }
 
   private dispatch(): void {

@@ -1,3 +1,5 @@
+import { Quota } from './quota.js';
+
 /** How long a query may expect to wait behind others on its connection. */
 export const MAX_WAIT_MS = 50;
 /** The most queries on one TCP or TLS connection. */
@@ -18,6 +20,7 @@ function smooth(mean: number | undefined, sample: number): number {
  * Until it has answered out of order, each query is taken to wait for all before it. Times are in milliseconds.
  */
 export class Pace {
+  readonly quota = new Quota();
   /** Of the network alone. Pipelined queries spend it together, so it is no reason for more connections. */
   roundTrip = 0;
   /** How long a query keeps the next one waiting. */

@@ -71,8 +71,11 @@ export class SharedConnections {
     }
   }
 
-  retireIdle(): void {
-    for (const connection of this.all) if (!connection.hasAttempts) connection.retire();
+  /** Returns whether there were any. */
+  retireIdle(): boolean {
+    const idle = [...this.all].filter(({ usable, hasAttempts }) => usable && !hasAttempts);
+    for (const connection of idle) connection.retire();
+    return idle.length > 0;
   }
 
   /** See `ConnectionOwner.onClosed`. */

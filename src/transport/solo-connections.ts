@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import { proxyHeader } from '../net/proxy-protocol.js';
 import type { Attempt, Holder } from './attempt.js';
-import type { ConnectionOwner, Protocol } from './connection.js';
+import type { Connection, ConnectionOwner, Protocol } from './connection.js';
 import type { Dialer } from './dialer.js';
 import { Pace } from './pace.js';
 import type { TransportHost } from './transport.js';
@@ -11,6 +11,8 @@ const MAX_CONNECTIONS = 256;
 
 /** Gives each attempt a new connection of its own. */
 export class SoloConnections implements Holder, ConnectionOwner {
+  /** Open connections for which no shared one has made way yet. */
+  readonly unaided = new Set<Connection>();
   /** Its own, so that transfers do not make the upstream look slow. */
   readonly pace = new Pace();
   readonly lag = 0;
@@ -47,7 +49,8 @@ export class SoloConnections implements Holder, ConnectionOwner {
     });
   }
 
-  onClosed(): boolean {
+  onClosed(connection?: Connection): boolean {
+    if (connection) this.unaided.delete(connection);
     this.count--;
     this.onChange();
     return false;
@@ -74,6 +77,7 @@ export class SoloConnections implements Holder, ConnectionOwner {
         return upstream.fail([attempt], this.wasSent(attempt) ? { ...result, unsent: false } : result);
       }
       const connection = this.protocol(this, result);
+      this.unaided.add(connection);
       connection.send(attempt);
       connection.retire();
     });

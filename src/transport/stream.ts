@@ -32,12 +32,13 @@ export class StreamConnection extends Connection {
   private readonly writer: FrameWriter;
   /** The highest serial that has been answered. */
   private answered = 0;
+  private replies = 0;
 
   constructor(owner: ConnectionOwner, socket: Socket) {
     super(owner, socket);
     this.writer = new FrameWriter(socket, () => owner.onChange());
     socket.on('data', (chunk: Buffer) => this.onData(chunk));
-    socket.once('end', () => this.retire());
+    socket.once('end', () => this.onCutOff()).once('error', () => this.onCutOff());
   }
 
   get inOrder(): boolean {
@@ -46,6 +47,18 @@ export class StreamConnection extends Connection {
 
   override get load(): number {
     return this.unanswered.size;
+  }
+
+  override get spare(): number {
+    return Math.min(super.spare, this.quota - this.transmitted);
+  }
+
+  override get depth(): number {
+    return Math.min(super.depth, this.quota);
+  }
+
+  private get quota(): number {
+    return this.owner.pace.quota.at(this.upstream.clock.now);
   }
 
   /** What was read already is still delivered: one chunk at most. */
@@ -90,6 +103,14 @@ export class StreamConnection extends Connection {
     this.unanswered.add(new SentQuery(attempt.id, attempt, this.transmitted, this.usedAt, this.owner.lag));
     writeU16(query.bytes, ID_AT, attempt.id);
     this.writer.write(query.bytes);
+    if (this.transmitted >= this.quota) this.retire();
+  }
+
+  private onCutOff(): void {
+    if (this.load > 0) this.owner.pace.quota.noteCutOff(this.replies, this.upstream.clock.now);
+    // A reset can follow the end, and is the same event.
+    this.replies = 0;
+    this.retire();
   }
 
   /** Frees the query's attempt for another connection, if it may go there. */
@@ -123,6 +144,7 @@ export class StreamConnection extends Connection {
     const { pace } = this.owner;
     const { now } = this.upstream.clock;
     this.unanswered.remove(sent);
+    this.replies++;
     // Overtaking alone proves nothing: a server that works in order may have dropped the earlier query.
     if (serial < this.answered) pace.noteOutOfOrder(now);
     else this.answered = serial;

@@ -2,8 +2,8 @@
 import type { Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { udpClient } from '../support/client.js';
-import { RCODE, TYPE, query, read } from '../support/messages.js';
+import { closing, udpClient } from '../support/client.js';
+import { RCODE, TYPE, frame, query, read, reply, soa } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, startUpstream, type Handler } from '../support/upstream.js';
 import { answerAfter, burst, fresh, inTurn } from '../upstream/fixture.js';
@@ -48,8 +48,8 @@ describe.each(['tcp', 'tls'] as const)('over %s', (kind) => {
     const { client, proceed } = await blockedServer(kind);
     client.send(fresh('slow'));
     for (let i = 0; i < 20; i++) client.send(fresh('quick'));
-    for (const reply of (await client.take(20)).map(read)) {
-      expect(reply).toMatchObject({ rcode: RCODE.NOERROR, questions: [{ name: expect.stringMatching(/^quick/) }] });
+    for (const got of (await client.take(20)).map(read)) {
+      expect(got).toMatchObject({ rcode: RCODE.NOERROR, questions: [{ name: expect.stringMatching(/^quick/) }] });
     }
     proceed();
     expect(read(await client.next()).rcode).toBe(RCODE.NOERROR);
@@ -61,7 +61,7 @@ test('an UPDATE behind a slow name is not sent a second time', async () => {
   for (const message of [fresh('slow'), query('zone', { opcode: 5, type: TYPE.SOA }), fresh()]) client.send(message);
   await client.next();
   proceed();
-  expect((await client.take(2)).map((reply) => read(reply).rcode)).toEqual([RCODE.NOERROR, RCODE.NOERROR]);
+  expect((await client.take(2)).map((got) => read(got).rcode)).toEqual([RCODE.NOERROR, RCODE.NOERROR]);
   expect(upstream.seen.filter(({ bytes }) => bytes.includes('\x04zone'))).toHaveLength(1);
 });
 
@@ -110,4 +110,34 @@ test('a server that reads only one connection answers everything there', async (
   expect(await burst(proxy, 10)).toEqual({ [RCODE.NOERROR]: 10 });
   expect(upstream.connections.length).toBeGreaterThan(1);
   await expect.poll(() => upstream.connections.filter(({ closed }) => !closed)).toEqual([upstream.connections[0]]);
+});
+
+test('an idle connection makes way for a transfer, at a server that serves one at a time', async () => {
+  const upstream = await startUpstream(
+    async (asked, { socket }) => {
+      await Promise.all(upstream.connections.slice(0, upstream.connections.indexOf(socket!)).map(closing));
+      return reply(asked, { answers: [soa(), soa()] });
+    },
+    { kind: 'tcp' },
+  );
+  const proxy = await launch(upstream, { timeout: '8s' });
+  await proxy.ask(fresh());
+  expect(read(await proxy.ask(query('example', { type: TYPE.AXFR }), 'tcp')).rcode).toBe(RCODE.NOERROR);
+});
+
+test('a server that closes each connection after five queries is soon sent no more than five', async () => {
+  const upstream = await startUpstream(
+    (asked, { socket }) => {
+      const served = upstream.seen.filter((seen) => seen.socket === socket).length;
+      if (served < 5) return answer(asked);
+      if (served === 5) socket!.end(frame(answer(asked)));
+    },
+    { kind: 'tcp', probes: true },
+  );
+  const proxy = await launch(upstream, { timeout: '20s' });
+  const losses = () => proxy.metric('upstream_errors_total', { reason: 'closed' });
+  for (let round = 0; round < 4; round++) expect(await burst(proxy, 40)).toEqual({ [RCODE.NOERROR]: 40 });
+  const before = await losses();
+  expect(await burst(proxy, 40)).toEqual({ [RCODE.NOERROR]: 40 });
+  expect(await losses()).toBe(before);
 });

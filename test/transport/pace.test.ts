@@ -49,3 +49,15 @@ test('believes for a minute that a server answers out of order', () => {
   pace.noteOutOfOrder(1000);
   expect([60_999, 61_000].map((now) => pace.answersOutOfOrder(now))).toEqual([true, false]);
 });
+
+test.each([
+  ['three equal ends', [100, 100, 100], 100],
+  ['ends that lost their last replies too', [97, 100, 60, 100, 100], 100],
+  ['two equal ends', [100, 100], Infinity],
+  ['a connection that lived longer', [5000, 1, 1, 1], Infinity],
+  ['ends before any reply', [0, 0, 0], Infinity],
+])('sets the quota, for a minute, after %s', (_, cutOffs, expected) => {
+  const { quota } = new Pace();
+  for (const replies of cutOffs) quota.noteCutOff(replies, 0);
+  expect([quota.at(59_999), quota.at(60_000)]).toEqual([expected, Infinity]);
+});
