@@ -4,9 +4,9 @@ import { readProxyHeader } from '../net/proxy-protocol.js';
 import { readU16, readU32 } from '../wire/bytes.js';
 import { FLAGS_AT, QR } from '../wire/header.js';
 import { Reassembler, type Payload } from './fragments.js';
-import { Protocol, readIp } from './ip.js';
+import { IpProtocol, readIp } from './ip.js';
 import { LINK_READERS, readGre, readUdpTunnel, type Link } from './link.js';
-import { SECOND, spanOf, type CapturedMessage, type Frame, type Origin, type Shortfall } from './packet.js';
+import { SECOND, spanOf, type CapturedMessage, type Frame, type PacketOrigin, type Shortfall } from './packet.js';
 import { Recent } from './recent.js';
 import { isDns, startsLikeDns } from './recognise.js';
 import { TcpStream } from './tcp.js';
@@ -27,7 +27,7 @@ const UDP_HEADER_SIZE = 8;
 const TCP_HEADER_SIZE = 20;
 const TcpFlag = { SYN: 0x02, RST: 0x04 } as const;
 
-type Outer = Pick<Origin, 'packet' | 'time' | 'headers'>;
+type Outer = Pick<PacketOrigin, 'packet' | 'time' | 'headers'>;
 
 export class Decoder {
   packets = 0;
@@ -76,14 +76,14 @@ export class Decoder {
   private readPayload(payload: Payload): void {
     const { bytes, origin } = payload;
     switch (payload.protocol) {
-      case Protocol.UDP:
+      case IpProtocol.UDP:
         return this.readUdp(payload);
-      case Protocol.TCP:
+      case IpProtocol.TCP:
         return this.readTcp(payload);
-      case Protocol.GRE:
+      case IpProtocol.GRE:
         return this.readPacket(readGre(bytes), bytes, origin);
-      case Protocol.IPV4:
-      case Protocol.IPV6:
+      case IpProtocol.IPV4:
+      case IpProtocol.IPV6:
         return this.readPacket({ headers: [], size: 0 }, bytes, origin);
     }
   }
@@ -131,22 +131,22 @@ export class Decoder {
     this.streams.set(key, stream, origin.time ?? 0, stream.held);
   }
 
-  private isOnDnsPort({ from, to }: Origin): boolean {
+  private isOnDnsPort({ from, to }: PacketOrigin): boolean {
     return this.ports.includes(from.port) || this.ports.includes(to.port) || isProxyExchange(from.port, to.port);
   }
 
-  private isKnownServer({ from, to }: Origin): boolean {
+  private isKnownServer({ from, to }: PacketOrigin): boolean {
     return [from, to].some((end) => this.servers.get(end.toString()));
   }
 
-  private noteServer(origin: Origin, datagram: Uint8Array): void {
+  private noteServer(origin: PacketOrigin, datagram: Uint8Array): void {
     if (this.isOnDnsPort(origin) || !startsLikeDns(datagram)) return;
     const server = (readU16(datagram, FLAGS_AT) & QR) === 0 ? origin.to : origin.from;
     this.servers.set(server.toString(), true, origin.time ?? 0);
   }
 }
 
-function withPorts({ bytes, origin }: Payload, name: string): Origin {
+function withPorts({ bytes, origin }: Payload, name: string): PacketOrigin {
   const [from, to] = [origin.from.withPort(readU16(bytes, 0)), origin.to.withPort(readU16(bytes, 2))];
   return { ...origin, from, to, headers: [...origin.headers, name] };
 }
@@ -159,7 +159,7 @@ const isProxyExchange = (a: number, b: number): boolean =>
 
 const isMulticast = ({ isIpv4, w0, w3 }: Endpoint): boolean => (isIpv4 ? w3 >>> 28 === 0xe : w0 >>> 24 === 0xff);
 
-function isLookalike({ from, to }: Origin): boolean {
+function isLookalike({ from, to }: PacketOrigin): boolean {
   // Port 5353 is also a favourite for ordinary servers, whose clients use another.
   if (isMulticast(to) || (from.port === MDNS_PORT && to.port === MDNS_PORT)) return true;
   return LOOKALIKE_PORTS.includes(from.port) || LOOKALIKE_PORTS.includes(to.port);

@@ -1,6 +1,6 @@
 /** Puts IP fragments together. */
 import type { Fragment } from './ip.js';
-import { SECOND, joined, type Origin, type Shortfall, type Span } from './packet.js';
+import { SECOND, joined, type PacketOrigin, type Shortfall, type Span } from './packet.js';
 import { Recent } from './recent.js';
 
 /** Linux, too, waits 30 seconds. */
@@ -12,7 +12,7 @@ const PIECE_OVERHEAD = 256;
 /** The payload of an IP packet. Its size is Infinity if the last fragment is missing. */
 export interface Payload extends Span {
   readonly protocol: number;
-  readonly origin: Origin;
+  readonly origin: PacketOrigin;
   readonly fragmented: boolean;
   /** What to blame if bytes are missing. */
   readonly shortfall: Shortfall;
@@ -25,7 +25,7 @@ interface Piece extends Span, Fragment {
 
 interface Assembly {
   readonly protocol: number;
-  origin: Origin;
+  origin: PacketOrigin;
   /** By offset, and without overlaps. */
   pieces: Piece[];
   /** Those of the last whole datagram with this ID. */
@@ -44,7 +44,7 @@ export class Reassembler {
   /** `deliver` also gets the start of a datagram whose other fragments never came. */
   constructor(private readonly deliver: (payload: Payload) => void) {}
 
-  add(protocol: number, fragment: Fragment, { bytes, size }: Span, origin: Origin): void {
+  add(protocol: number, fragment: Fragment, { bytes, size }: Span, origin: PacketOrigin): void {
     const key = `${origin.from.host} ${origin.to.host} ${protocol} ${fragment.id}`;
     const assembly = this.assemblies.get(key) ?? { protocol, origin, pieces: [], finished: [] };
     const found = { ...fragment, bytes: joined(bytes), size };

@@ -3,7 +3,7 @@ import { Endpoint } from '../net/endpoint.js';
 import { readU16, readU32 } from '../wire/bytes.js';
 import { spanOf, type Span } from './packet.js';
 
-export const Protocol = { IPV4: 4, TCP: 6, UDP: 17, IPV6: 41, GRE: 47 } as const;
+export const IpProtocol = { IPV4: 4, TCP: 6, UDP: 17, IPV6: 41, GRE: 47 } as const;
 
 const IPV4_HEADER_SIZE = 20;
 const IPV6_HEADER_SIZE = 40;

@@ -24,7 +24,7 @@ export interface Frame {
 }
 
 /** Where and when bytes were seen. Below the transport, the ports are 0. */
-export interface Origin {
+export interface PacketOrigin {
   /** Counted from 1, as Wireshark does. */
   readonly packet: number;
   readonly time?: number;
@@ -38,7 +38,7 @@ export interface Origin {
 export type Shortfall = 'snap_length' | 'fragments' | 'segments';
 
 /** A DNS message, with the origin of the packet that completed it. */
-export interface CapturedMessage extends Span, Origin {
+export interface CapturedMessage extends Span, PacketOrigin {
   readonly transport: 'udp' | 'tcp';
   readonly fragmented: boolean;
   /** Set if `bytes` is shorter than `size`. */

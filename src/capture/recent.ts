@@ -1,4 +1,4 @@
-export interface Limits {
+export interface TableLimits {
   readonly entries: number;
   readonly bytes?: number;
   /** In the capture's own time. */
@@ -18,7 +18,7 @@ export class Recent<Value> {
   private nextSweep = 0;
 
   constructor(
-    private readonly limits: Limits,
+    private readonly limits: TableLimits,
     private readonly onEvicted: (value: Value) => void = () => undefined,
   ) {}
 

@@ -1,5 +1,5 @@
 /** Puts the segments of one direction of a TCP connection in order (RFC 9293 §3.4). */
-import { joined, spanOf, type CapturedMessage, type Origin, type Span } from './packet.js';
+import { joined, spanOf, type CapturedMessage, type PacketOrigin, type Span } from './packet.js';
 import { Splitter, type Part } from './splitter.js';
 
 /** Past either, a missing segment is taken to be missing from the capture for good. */
@@ -12,7 +12,7 @@ const MAX_REWIND = 2 ** 24;
 export interface Segment extends Span {
   /** Of the first byte of data. */
   readonly sequence: number;
-  readonly origin: Origin;
+  readonly origin: PacketOrigin;
 }
 
 /** How far `a` lies after `b`, in numbers that wrap at 32 bits. */
@@ -30,7 +30,7 @@ export class TcpStream {
   private queue: Segment[] = [];
   /** All segments so far, while neither a SYN nor a message shows where the stream starts. */
   private unplaced: Segment[] | undefined;
-  private latest: Origin | undefined;
+  private latest: PacketOrigin | undefined;
 
   /** `first` is the sequence number to start at, and `opened` says that a SYN gave it. */
   constructor(

@@ -43,7 +43,7 @@ export function addDoctorCommand(program: Command): void {
 
 async function doctor(address: string, { ca, serverName, json, ...asked }: DoctorFlags): Promise<void> {
   const { diagnose } = await import('../doctor/report.js');
-  const { reportText } = await import('../doctor/report-text.js');
+  const { diagnosisText } = await import('../doctor/report-text.js');
   const mnemonics = await import('../wire/mnemonics.js');
   const { stdout, stderr } = process;
 
@@ -60,7 +60,7 @@ async function doctor(address: string, { ca, serverName, json, ...asked }: Docto
   stdout.write(
     json
       ? `${JSON.stringify({ name, type, ...report }, undefined, 2)}\n`
-      : reportText(report, `${name} ${type}`, paintFor(stdout)),
+      : diagnosisText(report, `${name} ${type}`, paintFor(stdout)),
   );
   if (report.faults > 0) process.exitCode = 1;
 }

@@ -7,7 +7,7 @@ import { UsageError } from '../errors.js';
 import { messagesIn } from '../inspect/capture.js';
 import { readPasted, type Input } from '../inspect/pasted.js';
 import { reportText } from '../inspect/report-text.js';
-import { reportOn, reportsOn, seemsForeign, type Report } from '../inspect/report.js';
+import { reportOn, reportsOn, seemsForeign, type MessageReport } from '../inspect/report.js';
 import { summaryText } from '../inspect/summary/summary-text.js';
 import { Summariser } from '../inspect/summary/summary.js';
 import { openStdin, readWhole } from './stdin.js';
@@ -52,9 +52,9 @@ export async function inspect(words: string[], { json = false, summary, port }: 
 const note = (text: string): void => void process.stderr.write(`edns-proxy: ${text}\n`);
 
 /** Printing waits for the reader, so that a slow one costs no memory, and resolves to false once it has left. */
-function printer(json: boolean): (reports: Report[]) => Promise<boolean> {
+function printer(json: boolean): (reports: MessageReport[]) => Promise<boolean> {
   let separator = '';
-  const textOf = (report: Report): string => {
+  const textOf = (report: MessageReport): string => {
     const text = json ? `${JSON.stringify(report)}\n` : separator + reportText(report);
     separator = `\n${';'.repeat(72)}\n\n`;
     return text;

@@ -3,11 +3,11 @@ import { NO_BYTES, writeU16 } from '../wire/bytes.js';
 import { ANCOUNT_AT, MAX_MESSAGE_SIZE, MIN_UDP_SIZE, NSCOUNT_AT, Opcode, Rcode, TC } from '../wire/header.js';
 import { localReply } from '../wire/local-reply.js';
 import { Message } from '../wire/message.js';
-import type { Transport } from './client.js';
-import { firstLabel, lookUp } from './zone.js';
+import type { DemoTransport } from './client.js';
+import { firstLabelText, lookUp } from './zone.js';
 
 /** The reply that reaches whoever asked, if any does. */
-export type Behaviour = (query: Message, transport: Transport) => Uint8Array | undefined;
+export type Behaviour = (query: Message, transport: DemoTransport) => Uint8Array | undefined;
 
 const UDP_SIZE = 4096;
 /** The largest UDP payload that crosses Ethernet in one IPv4 packet. */
@@ -22,7 +22,7 @@ function questionOnly({ bytes, questionEnd }: Message): Message {
   return Object.assign(new Message(bytes), { questionEnd });
 }
 
-export function modern(query: Message, transport: Transport): Uint8Array {
+export function modern(query: Message, transport: DemoTransport): Uint8Array {
   if (query.opcode !== Opcode.QUERY) return withoutRecords(query, Rcode.NOTIMP);
   if (query.fault || query.questionCount !== 1) return withoutRecords(query, Rcode.FORMERR);
   if (query.ednsVersion > 0) return withoutRecords(query, Rcode.BADVERS);
@@ -39,19 +39,19 @@ export function modern(query: Message, transport: Transport): Uint8Array {
 }
 
 /** RFC 6891 §7: a server without EDNS answers an OPT with FORMERR, and sends none. */
-export function preEdns(query: Message, transport: Transport): Uint8Array {
+export function preEdns(query: Message, transport: DemoTransport): Uint8Array {
   return query.hasOpt ? withoutRecords(questionOnly(query), Rcode.FORMERR) : modern(query, transport);
 }
 
 /** A modern resolver behind a firewall that drops IP fragments. */
-export function lossy(query: Message, transport: Transport): Uint8Array | undefined {
+export function lossy(query: Message, transport: DemoTransport): Uint8Array | undefined {
   const reply = modern(query, transport);
   return transport === 'udp' && reply.length > UNFRAGMENTED_SIZE ? undefined : reply;
 }
 
 /** Faults that depend on the name. No lesson about the whole resolver lasts, so the fallbacks keep coming. */
-export function erratic(query: Message, transport: Transport): Uint8Array | undefined {
-  switch (firstLabel(query)) {
+export function erratic(query: Message, transport: DemoTransport): Uint8Array | undefined {
+  switch (firstLabelText(query)) {
     case 'no-edns':
       return preEdns(query, transport);
     case 'no-options':

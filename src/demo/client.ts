@@ -8,10 +8,10 @@ import { NO_BYTES } from '../wire/bytes.js';
 import type { Message } from '../wire/message.js';
 import { Type } from '../wire/record.js';
 
-export type Transport = 'udp' | 'tcp';
+export type DemoTransport = 'udp' | 'tcp';
 
-export interface Exchange {
-  readonly transport: Transport;
+export interface DemoExchange {
+  readonly transport: DemoTransport;
   readonly query: Message;
   readonly reply: Message | undefined;
 }
@@ -23,7 +23,7 @@ export interface DemoQuery {
   /** The size to advertise. Without one, the query has no OPT. */
   readonly size?: number;
   readonly option?: Uint8Array;
-  readonly transport?: Transport;
+  readonly transport?: DemoTransport;
 }
 
 const TYPES = { ...Type, PTR: 12 };
@@ -31,7 +31,7 @@ const TYPES = { ...Type, PTR: 12 };
 const TIMEOUT_MS = 5000;
 
 /** Sends one query, once. A failure is an exchange without a reply. */
-export async function ask(server: Endpoint, question: DemoQuery): Promise<Exchange> {
+export async function ask(server: Endpoint, question: DemoQuery): Promise<DemoExchange> {
   const { name, type, size, option = NO_BYTES, transport = 'udp' } = question;
   const edns = size === undefined ? undefined : { size, options: [option] };
   const query = encodeQuery({ name: nameToWire(name), type: TYPES[type] }, { edns });

@@ -4,9 +4,9 @@ import { columns, type Paint } from '../terminal.js';
 import { rcodeName } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { OPTION_HEADER_SIZE, optionEnd, optionName } from '../wire/opt.js';
-import type { Exchange } from './client.js';
+import type { DemoExchange } from './client.js';
 import type { Stage } from './stage.js';
-import type { Observation } from './tour.js';
+import type { StepResult } from './tour.js';
 
 export interface Setting {
   readonly stage: Stage;
@@ -37,7 +37,7 @@ export function opening({ stage, proxy, udpIo, obstacle }: Setting, paint: Paint
   ]);
 }
 
-export function account({ step, client, resolver, metrics, held }: Observation, paint: Paint): string {
+export function account({ step, client, resolver, metrics, held }: StepResult, paint: Paint): string {
   const exchanges = columns([client, ...resolver].map(exchangeCells));
   const moves = metrics.map(({ metric, labels, before, after }) => {
     const pairs = Object.entries(labels ?? {}).map(([label, value]) => `${label}="${value}"`);
@@ -55,7 +55,7 @@ export function account({ step, client, resolver, metrics, held }: Observation, 
   ]);
 }
 
-function exchangeCells({ transport, query, reply }: Exchange): string[] {
+function exchangeCells({ transport, query, reply }: DemoExchange): string[] {
   const edns = query.hasOpt ? [`EDNS ${query.advertisedSize}`, ...unknownOptions(query)].join(', ') : 'no EDNS';
   return [`${transport.toUpperCase()}, ${edns}`, `→ ${reply ? replyText(reply) : 'the reply is lost'}`];
 }

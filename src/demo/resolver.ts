@@ -6,7 +6,7 @@ import { FrameReader, FrameWriter } from '../net/framing.js';
 import { HEADER_SIZE, QR } from '../wire/header.js';
 import { walk } from '../wire/walk.js';
 import type { Behaviour } from './behaviours.js';
-import type { Exchange, Transport } from './client.js';
+import type { DemoExchange, DemoTransport } from './client.js';
 
 const LOOPBACK = '127.0.0.1';
 /** How often to look for a port that is free for both UDP and TCP. */
@@ -16,7 +16,7 @@ const MAX_UNREAD_BYTES = 1024 * 1024;
 /** A small DNS server on loopback, on one port for UDP and TCP. */
 export class Resolver {
   /** Told of each query, and of what came of it. */
-  onExchange: ((exchange: Exchange) => void) | undefined;
+  onExchange: ((exchange: DemoExchange) => void) | undefined;
   private readonly udp: UdpSocket = createSocket('udp4');
   private readonly tcp = createServer((socket) => this.serve(socket));
   private readonly connections = new Set<Socket>();
@@ -71,7 +71,7 @@ export class Resolver {
     });
   }
 
-  private answer(bytes: Uint8Array, transport: Transport): Uint8Array | undefined {
+  private answer(bytes: Uint8Array, transport: DemoTransport): Uint8Array | undefined {
     const query = bytes.length < HEADER_SIZE ? undefined : walk(bytes);
     if (!query || (query.flags & QR) !== 0) return undefined;
     const reply = this.behaviour(query, transport);

@@ -2,7 +2,7 @@
 import { Rcode } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { encodeOption } from '../wire/opt.js';
-import type { Exchange, DemoQuery } from './client.js';
+import type { DemoExchange, DemoQuery } from './client.js';
 
 export interface Selector {
   /** Without the prefix. */
@@ -10,14 +10,14 @@ export interface Selector {
   readonly labels?: Readonly<Record<string, string>>;
 }
 
-export interface Step {
+export interface TourStep {
   readonly claim: string;
   /** Asked first, and not shown. */
   readonly prelude?: readonly DemoQuery[];
   readonly question: DemoQuery;
   /** Each of these must move. */
   readonly metrics: readonly Selector[];
-  holds(client: Exchange, resolver: readonly Exchange[]): boolean;
+  holds(client: DemoExchange, resolver: readonly DemoExchange[]): boolean;
 }
 
 /** From the range for local use (RFC 6891 §9). */
@@ -29,15 +29,15 @@ function sameButForId(a: Message | undefined, b: Message | undefined): boolean {
   return a !== undefined && b !== undefined && Buffer.compare(a.bytes.subarray(2), b.bytes.subarray(2)) === 0;
 }
 
-function relayedUnchanged(client: Exchange, [seen]: readonly Exchange[]): boolean {
+function relayedUnchanged(client: DemoExchange, [seen]: readonly DemoExchange[]): boolean {
   return seen?.transport === 'udp' && sameButForId(client.query, seen.query) && sameButForId(client.reply, seen.reply);
 }
 
-function answered({ reply }: Exchange): boolean {
+function answered({ reply }: DemoExchange): boolean {
   return reply?.rcode === Rcode.NOERROR && !reply.truncated && reply.additionalStart > reply.recordsStart;
 }
 
-export const STEPS: readonly Step[] = [
+export const STEPS: readonly TourStep[] = [
   {
     claim: 'The relay changes only the ID, so an unknown EDNS option crosses',
     question: { name: 'www.example', type: 'A', size: 1232, option: UNKNOWN_OPTION },

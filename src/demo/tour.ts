@@ -1,9 +1,9 @@
 import type { Endpoint } from '../net/endpoint.js';
 import { Samples } from '../telemetry/samples.js';
 import type { MetricSnapshot } from '../telemetry/series.js';
-import { ask, type Exchange } from './client.js';
+import { ask, type DemoExchange } from './client.js';
 import type { Stage } from './stage.js';
-import { STEPS, type Selector, type Step } from './steps.js';
+import { STEPS, type Selector, type TourStep } from './steps.js';
 
 /** All that the tour knows of the proxy: what a client and Prometheus would. */
 export interface ProxyUnderTest {
@@ -11,25 +11,25 @@ export interface ProxyUnderTest {
   metrics(): Promise<readonly MetricSnapshot[]>;
 }
 
-export interface Observation {
-  readonly step: Step;
-  readonly client: Exchange;
-  readonly resolver: readonly Exchange[];
+export interface StepResult {
+  readonly step: TourStep;
+  readonly client: DemoExchange;
+  readonly resolver: readonly DemoExchange[];
   readonly metrics: readonly (Selector & { readonly before: number; readonly after: number })[];
   readonly held: boolean;
 }
 
 /** Takes the steps in turn, since each builds on what the proxy learned in those before. */
-export async function* tour(stage: Stage, proxy: ProxyUnderTest): AsyncGenerator<Observation> {
+export async function* tour(stage: Stage, proxy: ProxyUnderTest): AsyncGenerator<StepResult> {
   for (const step of STEPS) yield await observe(step, stage, proxy);
 }
 
-async function observe(step: Step, stage: Stage, proxy: ProxyUnderTest): Promise<Observation> {
+async function observe(step: TourStep, stage: Stage, proxy: ProxyUnderTest): Promise<StepResult> {
   const upstream = stage.resolverFor(step.question.name);
   const before = new Samples(await proxy.metrics());
   for (const question of step.prelude ?? []) await ask(proxy.address, question);
 
-  const seen: Exchange[] = [];
+  const seen: DemoExchange[] = [];
   upstream.onExchange = (exchange) => seen.push(exchange);
   const client = await ask(proxy.address, step.question);
   upstream.onExchange = undefined;

@@ -23,14 +23,14 @@ export interface Lookup {
   readonly authority?: Uint8Array;
 }
 
-export function firstLabel({ bytes }: Message): string {
+export function firstLabelText({ bytes }: Message): string {
   const start = HEADER_SIZE + 1;
   return String.fromCharCode(...bytes.subarray(start, start + bytes[HEADER_SIZE]!)).toLowerCase();
 }
 
 /** `frameSize` is what the reply takes without records. */
 export function lookUp(query: Message, frameSize: number): Lookup {
-  const label = firstLabel(query);
+  const label = firstLabelText(query);
   if (label === 'missing') return { rcode: Rcode.NXDOMAIN, authority: SOA };
   if (label === 'broken') return { rcode: Rcode.SERVFAIL };
   const rdata = rdataFor(query.qtype, label, frameSize);

@@ -1,10 +1,10 @@
-/** What the findings mean, and what to do. Pure. */
+/** What the results mean, and what to do. Pure. */
 import { stringify } from 'yaml';
 import { hostAndPort } from '../net/endpoint.js';
 import type { ServiceUrl } from '../net/service-url.js';
 import { MIN_UDP_SIZE } from '../wire/header.js';
 import type { Examination } from './examine.js';
-import type { Finding } from './finding.js';
+import type { CheckResult } from './judgement.js';
 import { SAFE_SIZE } from './sizes.js';
 
 /** The server as the user gave it. */
@@ -28,7 +28,7 @@ interface Consequence {
   /** In a server without EDNS, it is no news. */
   readonly needsEdns?: boolean;
   readonly needsForwarder?: boolean;
-  explain(examination: Examination, finding: Finding): string;
+  explain(examination: Examination, failed: CheckResult): string;
 }
 
 const CONSEQUENCES: readonly Consequence[] = [
@@ -100,10 +100,10 @@ export function advise(examination: Examination, subject: Subject): Advice {
   if (transport === null) return { verdict: [explainUnreachable(faults)], configuration: null };
 
   const met = CONSEQUENCES.flatMap((consequence) => {
-    const finding = faults.find(({ id }) => consequence.ids.includes(id));
-    return finding && (edns || !consequence.needsEdns) ? [{ ...consequence, finding }] : [];
+    const failed = faults.find(({ id }) => consequence.ids.includes(id));
+    return failed && (edns || !consequence.needsEdns) ? [{ ...consequence, failed }] : [];
   });
-  const verdict = met.map((consequence) => consequence.explain(examination, consequence.finding));
+  const verdict = met.map((consequence) => consequence.explain(examination, consequence.failed));
   const others = faults.filter(({ id }) => !CONSEQUENCES.some(({ ids }) => ids.includes(id)));
   if (others.length > 0 && (edns || verdict.length === 0)) {
     const tests = others.length === 1 ? 'one test' : `${others.length} tests`;
@@ -120,7 +120,7 @@ export function advise(examination: Examination, subject: Subject): Advice {
   return { verdict, configuration: configurationFor(examination, subject, forwarder) };
 }
 
-function explainUnreachable(faults: readonly Finding[]): string {
+function explainUnreachable(faults: readonly CheckResult[]): string {
   const causes = faults.map(({ detail }) => detail).join();
   if (causes.includes('ALTNAME')) return 'The certificate is for another name. Give that name with --server-name.';
   if (/self.signed|unable to (get|verify)/i.test(causes))

@@ -12,8 +12,8 @@ import { Family, subnetOf, subnetOption } from '../wire/options/client-subnet.js
 import { CLIENT_COOKIE_SIZE } from '../wire/options/cookie.js';
 import { skipName } from '../wire/name.js';
 import { TYPE_AT, recordEnd } from '../wire/record.js';
-import { absent, fault, ok, rcodeText, type Finding } from './finding.js';
-import type { Outcome } from './server.js';
+import { absent, fault, ok, rcodeText, type CheckResult } from './judgement.js';
+import type { ProbeOutcome } from './server.js';
 
 const RRSIG = 46;
 const UNKNOWN_TYPE = 1000;
@@ -97,7 +97,7 @@ export const EDNS: Check = {
   remark: ({ advertisedSize }) => `the server advertises ${advertisedSize} bytes`,
 };
 
-export const DNSSEC_OK: Check = {
+export const DO_BIT: Check = {
   id: 'do',
   title: 'DO bit',
   section: '8.2.8',
@@ -122,7 +122,7 @@ export const CHECKS: readonly Check[] = [
   EDNS,
   check('unknown_option', 'Unknown option', '8.2.3', { edns: { options: [UNKNOWN_OPTION] } }, asUsual, soundOpt, dropsOption),
   check('unknown_flag', 'Unknown flag', '8.2.4', { edns: { flags: UNKNOWN_FLAG } }, asUsual, soundOpt, clearsFlag),
-  DNSSEC_OK,
+  DO_BIT,
   check('known_options', 'Several known options', '8.2.10', { edns: { options: KNOWN_OPTIONS } }, asUsualOrBadCookie, soundOpt),
   check('version', 'EDNS version 1', '8.2.2', { edns: { version: 1 } }, badVersion, soundOpt),
   check('version_flag', 'Version 1 with a flag', '8.2.5', { edns: { version: 1, flags: UNKNOWN_FLAG } }, badVersion, soundOpt, clearsFlag),
@@ -131,11 +131,11 @@ export const CHECKS: readonly Check[] = [
 ];
 
 /** With FORMERR, the OPT may be our own, echoed by a server that could not read it. */
-export function showsEdns({ reply }: Outcome): boolean {
+export function showsEdns({ reply }: ProbeOutcome): boolean {
   return reply !== undefined && reply.hasWellFormedOpt && reply.rcode !== Rcode.FORMERR;
 }
 
-export function judge(check: Check, { reply, failure }: Outcome, baseline: Baseline): Finding {
+export function judge(check: Check, { reply, failure }: ProbeOutcome, baseline: Baseline): CheckResult {
   const row = { id: check.id, title: check.title, rule: `RFC 8906 §${check.section}` };
   if (!reply) return { ...row, ...fault(failure) };
   if (reply.fault && !reply.truncated) return { ...row, ...fault(`the reply is malformed at byte ${reply.fault.at}`) };

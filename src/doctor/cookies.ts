@@ -3,7 +3,7 @@ import type { QueryForm } from '../client/query.js';
 import { Rcode } from '../wire/header.js';
 import { OptionCode, encodeOption } from '../wire/opt.js';
 import { CLIENT_COOKIE_SIZE, holdsServerCookie } from '../wire/options/cookie.js';
-import { absent, fault, ok, rcodeText, type Judgement } from './finding.js';
+import { absent, fault, ok, rcodeText, type Judgement } from './judgement.js';
 import type { Channel, Server } from './server.js';
 
 const withCookie = (cookie: Uint8Array): QueryForm => ({

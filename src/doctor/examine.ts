@@ -1,10 +1,10 @@
 /** The order of the examination. Its stages wait six times at most, which bounds the whole. */
 import type { TransportName } from '../net/service-url.js';
 import { Rcode } from '../wire/header.js';
-import { CHECKS, DNSSEC_OK, EDNS, PLAIN, TCP, judge, showsEdns, type Check } from './checks.js';
+import { CHECKS, DO_BIT, EDNS, PLAIN, TCP, judge, showsEdns, type Check } from './checks.js';
 import { testCookies } from './cookies.js';
-import { absent, fault, type Finding, type Judgement } from './finding.js';
-import type { Channel, Outcome, Server } from './server.js';
+import { absent, fault, type CheckResult, type Judgement } from './judgement.js';
+import type { Channel, ProbeOutcome, Server } from './server.js';
 import { SAFE_SIZE, testSizes } from './sizes.js';
 
 export interface Examination {
@@ -16,7 +16,7 @@ export interface Examination {
   /** Null if sizes were not tested. */
   readonly largestUdpReply: number | null;
   readonly lostUdpReply: number | null;
-  readonly checks: readonly Finding[];
+  readonly checks: readonly CheckResult[];
 }
 
 const NOTHING_KNOWN = {
@@ -27,14 +27,14 @@ const NOTHING_KNOWN = {
   lostUdpReply: null,
 };
 
-const row = (id: string, title: string, rule: string, judgement: Judgement): Finding => ({
+const row = (id: string, title: string, rule: string, judgement: Judgement): CheckResult => ({
   id,
   title,
   rule,
   ...judgement,
 });
 
-export async function examine(server: Server, onProgress: (stage: string) => void): Promise<Examination> {
+export async function examineServer(server: Server, onProgress: (stage: string) => void): Promise<Examination> {
   const { scheme } = server.config.url;
   const streamName = scheme === 'dns' || scheme === 'udp' ? 'tcp' : scheme;
   const channels: Channel[] = streamName === scheme ? ['stream'] : ['udp', 'stream'];
@@ -51,8 +51,8 @@ export async function examine(server: Server, onProgress: (stage: string) => voi
   if (!channel) return { transport: null, ...NOTHING_KNOWN, checks: unreachable };
 
   onProgress('testing DNS and EDNS');
-  const { edns, findings } = await runChecks(server, channel);
-  const checks = [...unreachable, ...findings];
+  const { edns, results } = await runChecks(server, channel);
+  const checks = [...unreachable, ...results];
   const known = { transport: transportOf(channel), ...NOTHING_KNOWN, edns };
 
   onProgress(channel === 'udp' ? 'testing cookies and reply sizes' : 'testing cookies');
@@ -80,14 +80,14 @@ export async function examine(server: Server, onProgress: (stage: string) => voi
 }
 
 /** With and without EDNS, since some servers ignore one of the two. It also fills a resolver's cache. */
-async function contact(server: Server, channel: Channel): Promise<Outcome> {
+async function contact(server: Server, channel: Channel): Promise<ProbeOutcome> {
   const [plain, edns] = await Promise.all([server.ask(PLAIN.probe, channel), server.ask(EDNS.probe, channel)]);
   return edns.reply && !plain.reply ? edns : plain;
 }
 
-async function runChecks(server: Server, channel: Channel): Promise<{ edns: boolean; findings: Finding[] }> {
+async function runChecks(server: Server, channel: Channel): Promise<{ edns: boolean; results: CheckResult[] }> {
   const checks = CHECKS.filter((check) => check !== TCP || channel === 'udp');
-  const run = async (check: Check): Promise<[Check, Outcome]> => [
+  const run = async (check: Check): Promise<[Check, ProbeOutcome]> => [
     check,
     await server.insist(check.probe, check === TCP ? 'stream' : channel),
   ];
@@ -96,7 +96,7 @@ async function runChecks(server: Server, channel: Channel): Promise<{ edns: bool
     rcode: outcomes.get(PLAIN)!.reply?.rcode ?? Rcode.NOERROR,
     // RFC 8906 §8: one valid EDNS reply to any of the queries shows support.
     edns: [...outcomes].some(([check, outcome]) => check.probe.edns && showsEdns(outcome)),
-    copiesDo: outcomes.get(DNSSEC_OK)!.reply?.dnssecOk ?? false,
+    copiesDo: outcomes.get(DO_BIT)!.reply?.dnssecOk ?? false,
   };
-  return { edns: baseline.edns, findings: [...outcomes].map(([check, outcome]) => judge(check, outcome, baseline)) };
+  return { edns: baseline.edns, results: [...outcomes].map(([check, outcome]) => judge(check, outcome, baseline)) };
 }

@@ -1,6 +1,6 @@
 import type { Paint, Style } from '../terminal.js';
-import type { Finding, Result } from './finding.js';
-import type { Report } from './report.js';
+import type { CheckResult, Result } from './judgement.js';
+import type { Diagnosis } from './report.js';
 
 const WIDTH = 80;
 const MARKS: Record<Result, [Style, string]> = {
@@ -11,13 +11,13 @@ const MARKS: Record<Result, [Style, string]> = {
 };
 
 /** `question` is the name and type in text form. */
-export function reportText(report: Report, question: string, paint: Paint): string {
+export function diagnosisText(report: Diagnosis, question: string, paint: Paint): string {
   const { server, address, transport, checks, verdict, configuration } = report;
   const where = server.includes(address.replace(/^\[|\]?:\d+$/g, '')) ? server : `${server} (${address})`;
   const titleWidth = Math.max(...checks.map(({ title }) => title.length));
   const paragraphs = [
     `${paint('bold', where)}, asked for ${question}${transport ? ` over ${transport.toUpperCase()}` : ''}`,
-    checks.map((finding) => rowText(finding, titleWidth, paint)).join('\n'),
+    checks.map((check) => rowText(check, titleWidth, paint)).join('\n'),
     ...verdict.map(wrap),
   ];
   if (configuration !== null) {
@@ -27,7 +27,7 @@ export function reportText(report: Report, question: string, paint: Paint): stri
   return `${paragraphs.join('\n\n')}\n`;
 }
 
-function rowText({ title, result, detail, rule }: Finding, titleWidth: number, paint: Paint): string {
+function rowText({ title, result, detail, rule }: CheckResult, titleWidth: number, paint: Paint): string {
   // A detail can quote the server, as with the names in its certificate.
   const printable = detail.replace(/\p{C}/gu, '?');
   const source = result === 'fault' && rule !== '' ? paint('dim', ` (${rule})`) : '';

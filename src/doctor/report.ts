@@ -8,35 +8,39 @@ import { RunError, UsageError, codeOf, messageOf } from '../errors.js';
 import { Endpoint, ipFamily } from '../net/endpoint.js';
 import { isEncrypted, isHostName, type ServiceUrl } from '../net/service-url.js';
 import { advise, type Advice, type Subject } from './advice.js';
-import { examine, type Examination } from './examine.js';
+import { examineServer, type Examination } from './examine.js';
 import { Server } from './server.js';
 
 /** With six waits of an examination and this one, doctor ends within 30 seconds. */
 const LOOKUP_MS = 4000;
 const PATIENCE_MS = 3500;
 
-export interface Report extends Examination, Advice {
+export interface Diagnosis extends Examination, Advice {
   readonly server: string;
   /** The address that was asked. */
   readonly address: string;
   readonly faults: number;
 }
 
-export interface Options {
+export interface DiagnoseOptions {
   readonly onProgress?: (stage: string) => void;
   /** How long to wait for a reply, in milliseconds. */
   readonly patience?: number;
 }
 
 /** Throws a UsageError for a subject that makes no sense, and a RunError if its host name has no address. */
-export async function diagnose(subject: Subject, question: NameAndType, options: Options = {}): Promise<Report> {
+export async function diagnose(
+  subject: Subject,
+  question: NameAndType,
+  options: DiagnoseOptions = {},
+): Promise<Diagnosis> {
   const { onProgress = () => undefined, patience = PATIENCE_MS } = options;
   const config = upstreamFor(subject);
   onProgress('finding the address');
   const address = await addressOf(subject.url);
   if (address.isWildcard) throw new UsageError(`${subject.url.text} is not one server's address. Try 127.0.0.1`);
 
-  const examination = await examine(new Server(config, address, question, patience), onProgress);
+  const examination = await examineServer(new Server(config, address, question, patience), onProgress);
   return {
     server: subject.url.text,
     address: address.toString(),

@@ -15,7 +15,7 @@ import type { Message } from '../wire/message.js';
 /** `stream` is TCP, or what the address's scheme puts on top of it. */
 export type Channel = 'udp' | 'stream';
 
-export type Outcome =
+export type ProbeOutcome =
   { readonly reply: Message; readonly failure?: undefined } | { readonly reply?: undefined; readonly failure: string };
 
 export const SILENCE = 'no reply';
@@ -40,7 +40,7 @@ export class Server {
     this.dialer = new Dialer(config, address);
   }
 
-  async ask(probe: QueryForm, channel: Channel): Promise<Outcome> {
+  async ask(probe: QueryForm, channel: Channel): Promise<ProbeOutcome> {
     const now = performance.now();
     this.nextTurn = Math.max(now, this.nextTurn + SPACING_MS);
     await delay(this.nextTurn - now);
@@ -64,7 +64,7 @@ export class Server {
   }
 
   /** Asks a second time, from another port, before it takes a failure for the server's doing. */
-  async insist(probe: QueryForm, channel: Channel): Promise<Outcome> {
+  async insist(probe: QueryForm, channel: Channel): Promise<ProbeOutcome> {
     const outcome = await this.ask(probe, channel);
     return outcome.reply ? outcome : this.ask(probe, channel);
   }

@@ -2,7 +2,7 @@
 import { MIN_UDP_SIZE } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { DO } from '../wire/opt.js';
-import { fault, ok, undetermined, type Judgement } from './finding.js';
+import { fault, ok, undetermined, type Judgement } from './judgement.js';
 import { INSISTENT_SENDS, SILENCE, type Server } from './server.js';
 
 /** What fits the smallest IPv6 MTU. */

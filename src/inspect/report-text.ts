@@ -2,7 +2,7 @@
 import type { Shortfall } from '../capture/packet.js';
 import { RECORD_SECTIONS, type Contents, type Opt, type ResourceRecord } from './contents.js';
 import type { FaultReport } from './faults.js';
-import type { Report } from './report.js';
+import type { MessageReport } from './report.js';
 import type { Verdict } from './verdict.js';
 
 const ROW_SIZE = 16;
@@ -16,7 +16,7 @@ const SHORTFALLS: Record<Shortfall, string> = {
   segments: 'TCP segments are missing',
 };
 
-export function reportText(report: Report): string {
+export function reportText(report: MessageReport): string {
   const { hex, message, faults, verdicts } = report;
   const paragraphs = [
     sourceLines(report),
@@ -27,7 +27,7 @@ export function reportText(report: Report): string {
   return paragraphs.map((lines) => `${lines.join('\n')}\n`).join('\n');
 }
 
-function sourceLines({ format, packet, time, from, to, skipped, size, incomplete }: Report): string[] {
+function sourceLines({ format, packet, time, from, to, skipped, size, incomplete }: MessageReport): string[] {
   const headers = skipped.length > 0 ? `, after these headers: ${skipped.join(', ')}` : '';
   return [
     ...(from === undefined ? [] : [`;; PACKET ${packet!}${time === undefined ? '' : ` at ${time}`}: ${from} > ${to!}`]),

@@ -10,7 +10,7 @@ import { faultsOf, type FaultReport } from './faults.js';
 import type { Input } from './pasted.js';
 import { TOO_SHORT, verdictsOn, type Verdict } from './verdict.js';
 
-export interface Report {
+export interface MessageReport {
   readonly format: Input['format'] | CaptureFormat;
   /** These five are known only of a message that came in a packet. */
   readonly packet?: number;
@@ -34,7 +34,7 @@ export interface Report {
 export const NO_MESSAGE_HINT = 'If it is faulty DNS on a port other than 53, name that with --port';
 
 /** A report for each message in the input. They are made one by one, since a dump may hold very many. */
-export function* reportsOn({ format, packets }: Input, ports: readonly number[] = []): Generator<Report> {
+export function* reportsOn({ format, packets }: Input, ports: readonly number[] = []): Generator<MessageReport> {
   if (packets.every(({ length }) => length === 0)) throw new UsageError('the input is empty');
   const messages = unwrap(packets, ports);
   if (messages.length === 0) {
@@ -44,7 +44,7 @@ export function* reportsOn({ format, packets }: Input, ports: readonly number[] 
 }
 
 /** Whether a file was taken for a message only because nothing else fits: it claims more questions than it has bytes. */
-export function seemsForeign({ format, skipped, size, message }: Report): boolean {
+export function seemsForeign({ format, skipped, size, message }: MessageReport): boolean {
   return format === 'binary' && skipped.length === 0 && (message?.counts.question ?? 0) > size;
 }
 
@@ -54,7 +54,7 @@ export function timeText(time: number): string {
   return new Date((time - fraction) / 1000).toISOString().replace('000Z', `${String(fraction).padStart(6, '0')}Z`);
 }
 
-export function reportOn(format: Report['format'], found: Unwrapped): Report {
+export function reportOn(format: MessageReport['format'], found: Unwrapped): MessageReport {
   const { bytes, shortfall, time } = found;
   const size = bytes.length;
   if (size > MAX_MESSAGE_SIZE) {

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { loadConfig } from '../../src/config/load.js';
 import { lossy, modern, preEdns } from '../../src/demo/behaviours.js';
-import { reportText } from '../../src/doctor/report-text.js';
+import { diagnosisText } from '../../src/doctor/report-text.js';
 import { diagnose } from '../../src/doctor/report.js';
 import { parseServiceUrl } from '../../src/net/service-url.js';
 import { plain } from '../../src/terminal.js';
@@ -277,5 +277,5 @@ describe('a server that cannot be reached', () => {
 test("a server's words reach the terminal without control codes", async () => {
   const report = await against(modern);
   const checks = [{ ...report.checks[0], detail: 'a\x1b[2Jb' }];
-  expect(reportText({ ...report, checks }, 'a. A', plain)).toContain('a?[2Jb');
+  expect(diagnosisText({ ...report, checks }, 'a. A', plain)).toContain('a?[2Jb');
 });

@@ -13,38 +13,38 @@ const MIN_WAIT = 2 * SECOND;
 /** The same message within this time is one packet, seen on two interfaces. */
 export const SAME_PACKET = 100 * MILLISECOND;
 
-export interface Sighting extends Omit<CapturedMessage, 'bytes'> {
+export interface SeenMessage extends Omit<CapturedMessage, 'bytes'> {
   readonly time: number;
   readonly message: Message;
 }
 
-export interface Exchange {
-  readonly query: Sighting;
+export interface CapturedExchange {
+  readonly query: SeenMessage;
   /** Undefined if none came. */
-  readonly reply?: Sighting;
+  readonly reply?: SeenMessage;
   /** The largest size that was advertised under this ID. */
   readonly allowedSize: number;
   /** The client sent it more than once. */
   readonly resent: boolean;
 }
 
-const keyOf = ({ transport, message }: Sighting, client: Sighting['from'], server: Sighting['to']): string =>
+const keyOf = ({ transport, message }: SeenMessage, client: SeenMessage['from'], server: SeenMessage['to']): string =>
   `${transport} ${client.toString()} ${server.toString()} ${message.id}`;
 
 export class Exchanges {
   private now = 0;
-  private readonly waiting = new Recent<Exchange>(LIMITS, (exchange) => {
+  private readonly waiting = new Recent<CapturedExchange>(LIMITS, (exchange) => {
     if (this.now - exchange.query.time >= MIN_WAIT) this.conclude(exchange);
   });
 
-  constructor(private readonly conclude: (exchange: Exchange) => void) {}
+  constructor(private readonly conclude: (exchange: CapturedExchange) => void) {}
 
   advance(now: number): void {
     this.now = now;
     this.waiting.expire(now);
   }
 
-  addQuery(sighting: Sighting): void {
+  addQuery(sighting: SeenMessage): void {
     const key = keyOf(sighting, sighting.from, sighting.to);
     const earlier = this.waiting.get(key);
     const isSame = earlier && Buffer.compare(earlier.query.message.bytes, sighting.message.bytes) === 0;
@@ -58,7 +58,7 @@ export class Exchanges {
     this.waiting.set(key, exchange, sighting.time, message.bytes.length);
   }
 
-  addReply(reply: Sighting): void {
+  addReply(reply: SeenMessage): void {
     const key = keyOf(reply, reply.to, reply.from);
     const exchange = this.waiting.get(key);
     if (!exchange || (reply.message.questionEnd !== 0 && !reply.message.asksSameAs(exchange.query.message))) return;

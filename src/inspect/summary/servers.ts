@@ -7,8 +7,8 @@ import { statusName } from '../../wire/mnemonics.js';
 import { judgeReply } from '../../wire/outcome.js';
 import { contentsOf } from '../contents.js';
 import { faultsOf } from '../faults.js';
-import type { Exchange, Sighting } from './exchanges.js';
-import { Tally, questionKey } from './tally.js';
+import type { CapturedExchange, SeenMessage } from './exchanges.js';
+import { FaultTally, questionKey } from './tally.js';
 
 const MAX_SERVERS = 10_000;
 const QUESTION_LIMITS = { entries: 32_768, bytes: 16 * 2 ** 20, idle: 30 * SECOND };
@@ -30,13 +30,13 @@ class Server {
   silentTo: string | undefined;
   readonly failedQuestions = new Set<string>();
 
-  constructor(readonly tally: Tally) {}
+  constructor(readonly tally: FaultTally) {}
 }
 
 /** What came of one question at one server, in the forms in which it was asked. */
 interface Trials {
   /** A query that got no datagram back, or an error. */
-  failed?: { readonly query: Sighting; readonly cause: string };
+  failed?: { readonly query: SeenMessage; readonly cause: string };
   plainAnswered?: boolean;
   optionlessAnswered?: boolean;
   /** The advertised size that got TC. */
@@ -52,7 +52,7 @@ export class Servers {
   overflowed = false;
 
   /** Whether or not its query is in the capture. */
-  addReply({ from, transport, size, shortfall }: Sighting): void {
+  addReply({ from, transport, size, shortfall }: SeenMessage): void {
     const server = this.serverAt(from.toString());
     if (!server) return;
     server.replies++;
@@ -61,7 +61,7 @@ export class Servers {
     if (shortfall !== 'fragments') server.largestUdpReply = Math.max(server.largestUdpReply, size);
   }
 
-  addExchange(exchange: Exchange): void {
+  addExchange(exchange: CapturedExchange): void {
     const { query, reply, allowedSize } = exchange;
     const address = query.to.toString();
     const server = this.serverAt(address);
@@ -91,29 +91,29 @@ export class Servers {
 
   private serverAt(address: string): Server | undefined {
     if (!this.servers.has(address)) {
-      if (this.servers.size < MAX_SERVERS) this.servers.set(address, new Server(new Tally(address)));
+      if (this.servers.size < MAX_SERVERS) this.servers.set(address, new Server(new FaultTally(address)));
       else this.overflowed = true;
     }
     return this.servers.get(address);
   }
 }
 
-function isOrdinary({ message, shortfall }: Sighting): boolean {
+function isOrdinary({ message, shortfall }: SeenMessage): boolean {
   if (shortfall || message.fault || message.opcode !== Opcode.QUERY || message.questionCount !== 1) return false;
   if (message.asksForTransfer || message.ednsVersion !== 0) return false;
   return !message.hasOpt || message.hasWellFormedOpt;
 }
 
-const hasOptions = ({ message }: Sighting): boolean => message.optionsStart < message.optEnd;
+const hasOptions = ({ message }: SeenMessage): boolean => message.optionsStart < message.optEnd;
 
-function noteSilence(server: Server, trials: Trials, { query, resent }: Exchange): void {
+function noteSilence(server: Server, trials: Trials, { query, resent }: CapturedExchange): void {
   server.tally.add('down', query, TIMEOUT);
   server.seenSilent ||= resent;
   server.silentTo = query.from.host;
   if (query.message.udpSize >= (trials.failed?.query.message.udpSize ?? 0)) trials.failed = { query, cause: TIMEOUT };
 }
 
-function noteReply(server: Server, trials: Trials, query: Sighting, reply: Sighting, question: string): void {
+function noteReply(server: Server, trials: Trials, query: SeenMessage, reply: SeenMessage, question: string): void {
   const { rcode, hasOpt, truncated } = reply.message;
   const asked = query.message;
   if (isAnswer(rcode)) {

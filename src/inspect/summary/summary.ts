@@ -8,7 +8,7 @@ import { statusName } from '../../wire/mnemonics.js';
 import { walk } from '../../wire/walk.js';
 import { timeText } from '../report.js';
 import { Clients } from './clients.js';
-import { Exchanges, type Sighting } from './exchanges.js';
+import { Exchanges, type SeenMessage } from './exchanges.js';
 import { Servers } from './servers.js';
 
 /** Without EDNS; what no IPv6 path fragments; what Ethernet carries whole over IPv4; the usual largest; any. */
@@ -106,7 +106,7 @@ export class Summariser {
     return { packets, ...period, ...counts, sizes, largestUdpReply, advertised, rcodes, findings, caveats };
   }
 
-  private addQuery(query: Sighting): void {
+  private addQuery(query: SeenMessage): void {
     const { message } = query;
     this.counts.queries++;
     this.rowFor(query).queries++;
@@ -115,7 +115,7 @@ export class Summariser {
     this.exchanges.addQuery(query);
   }
 
-  private addReply(reply: Sighting): void {
+  private addReply(reply: SeenMessage): void {
     const { message, size, transport } = reply;
     this.counts.replies++;
     if (message.truncated) this.counts.truncated++;
@@ -127,7 +127,7 @@ export class Summariser {
     this.exchanges.addReply(reply);
   }
 
-  private rowFor({ size }: Sighting): Summary['sizes'][number] {
+  private rowFor({ size }: SeenMessage): Summary['sizes'][number] {
     return this.sizes.find(({ upTo }) => size <= upTo)!;
   }
 }

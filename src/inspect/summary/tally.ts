@@ -2,18 +2,18 @@ import { exampleOf, type Evidence, type FindingKind, type StandingEvidence } fro
 import { HEADER_SIZE } from '../../wire/header.js';
 import type { Message } from '../../wire/message.js';
 import { nameText } from '../../wire/name-text.js';
-import { MILLISECOND, type Sighting } from './exchanges.js';
+import { MILLISECOND, type SeenMessage } from './exchanges.js';
 
 export const questionKey = ({ bytes, qtype }: Message): string =>
   `${qtype} ${nameText(bytes, HEADER_SIZE).toLowerCase()}`;
 
 /** How often one server or client has shown each fault, with the first example. */
-export class Tally {
+export class FaultTally {
   private readonly kinds = new Map<FindingKind, StandingEvidence>();
 
   constructor(private readonly subject: string) {}
 
-  add(kind: FindingKind, { message, time }: Sighting, detail?: Evidence['detail'], size?: number): void {
+  add(kind: FindingKind, { message, time }: SeenMessage, detail?: Evidence['detail'], size?: number): void {
     const first = this.kinds.get(kind) ?? {
       kind,
       subject: this.subject,

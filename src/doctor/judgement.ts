@@ -9,7 +9,7 @@ export interface Judgement {
 }
 
 /** One row of the table. */
-export interface Finding extends Judgement {
+export interface CheckResult extends Judgement {
   /** Stable, for scripts. */
   readonly id: string;
   readonly title: string;
