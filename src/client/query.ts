@@ -1,10 +1,8 @@
-/** Builds queries, also those that break the rules on purpose. */
+/** Builds queries, also unusual ones. */
 import { randomInt } from 'node:crypto';
-import { writeU16 } from '../wire/bytes.js';
-import { ARCOUNT_AT, FLAGS_AT, HEADER_SIZE, ID_AT, MIN_UDP_SIZE, QDCOUNT_AT, RD } from '../wire/header.js';
+import packet, { type OptAnswer, type RecordType } from 'dns-packet';
+import { HEADER_SIZE, MIN_UDP_SIZE, RD } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
-import { EDNS_FLAGS_AT, OPT_SIZE, VERSION_AT, writeOpt } from '../wire/opt.js';
-import { CLASS_IN, QUESTION_FIELDS_SIZE } from '../wire/record.js';
 import { walk } from '../wire/walk.js';
 
 export interface NameAndType {
@@ -13,12 +11,17 @@ export interface NameAndType {
   readonly type: number;
 }
 
+export interface QueryOption {
+  readonly code: number;
+  readonly data?: Uint8Array;
+}
+
 interface Edns {
   /** 512 unless given, so that a path which loses large replies cannot spoil a test of something else. */
   readonly size?: number;
   readonly version?: number;
   readonly flags?: number;
-  readonly options?: readonly Uint8Array[];
+  readonly options?: readonly QueryOption[];
 }
 
 /** How a query differs from a plain, recursive one without an OPT. */
@@ -31,23 +34,20 @@ export interface QueryForm {
 
 export function encodeQuery(question: NameAndType, form: QueryForm): Message {
   const { flags = RD, type = question.type, headerOnly = false, edns } = form;
-  const header = new Uint8Array(HEADER_SIZE);
-  writeU16(header, ID_AT, randomInt(0x10000));
-  writeU16(header, FLAGS_AT, flags);
-  if (headerOnly) return walk(header);
+  const header = { id: randomInt(0x10000), flags };
+  if (headerOnly) return walk(packet.encode(header));
 
-  writeU16(header, QDCOUNT_AT, 1);
-  writeU16(header, ARCOUNT_AT, edns ? 1 : 0);
-  const fields = new Uint8Array(QUESTION_FIELDS_SIZE);
-  writeU16(fields, writeU16(fields, 0, type), CLASS_IN);
-  return walk(Buffer.concat([header, question.name, fields, ...(edns ? [encodeOpt(edns)] : [])]));
+  // dns-packet's names cannot hold escapes or binary labels, so it writes the root, and the name takes that byte's place.
+  const forRoot = packet.encode({
+    ...header,
+    questions: [{ name: '.', type: `UNKNOWN_${type}` as RecordType }],
+    additionals: edns ? [optRecord(edns)] : [],
+  });
+  return walk(Buffer.concat([forRoot.subarray(0, HEADER_SIZE), question.name, forRoot.subarray(HEADER_SIZE + 1)]));
 }
 
-function encodeOpt({ size = MIN_UDP_SIZE, version = 0, flags = 0, options = [] }: Edns): Uint8Array {
-  const opt = Buffer.concat([new Uint8Array(OPT_SIZE), ...options]);
-  writeOpt(opt, 0, size, 0, false, opt.length - OPT_SIZE);
-  const fields = opt.subarray(1);
-  fields[VERSION_AT] = version;
-  writeU16(fields, EDNS_FLAGS_AT, flags);
-  return opt;
+function optRecord({ size = MIN_UDP_SIZE, version = 0, flags = 0, options = [] }: Edns): OptAnswer {
+  // The package takes any code with its data, though its types list only four.
+  const raw = options.map(({ code, data = [] }) => ({ code, data: Buffer.from(data) }));
+  return { type: 'OPT', name: '.', udpPayloadSize: size, ednsVersion: version, flags, options: raw } as OptAnswer;
 }

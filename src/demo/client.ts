@@ -1,10 +1,9 @@
 /** The demo's stand-in for dig. */
 import { connect } from 'node:net';
 import { overStream, overUdp } from '../client/exchange.js';
-import { encodeQuery } from '../client/query.js';
+import { encodeQuery, type QueryOption } from '../client/query.js';
 import { nameToWire } from '../names/index.js';
 import type { Endpoint } from '../net/endpoint.js';
-import { NO_BYTES } from '../wire/bytes.js';
 import type { Message } from '../wire/message.js';
 import { Type } from '../wire/record.js';
 
@@ -22,7 +21,9 @@ export interface DemoQuery {
   readonly type: keyof typeof TYPES;
   /** The size to advertise. Without one, the query has no OPT. */
   readonly size?: number;
-  readonly option?: Uint8Array;
+  readonly option?: QueryOption;
+  /** The option, an empty one, claims to have data. */
+  readonly overruns?: boolean;
   readonly transport?: DemoTransport;
 }
 
@@ -32,9 +33,10 @@ const TIMEOUT_MS = 5000;
 
 /** Sends one query, once. A failure is an exchange without a reply. */
 export async function ask(server: Endpoint, question: DemoQuery): Promise<DemoExchange> {
-  const { name, type, size, option = NO_BYTES, transport = 'udp' } = question;
-  const edns = size === undefined ? undefined : { size, options: [option] };
+  const { name, type, size, option, overruns, transport = 'udp' } = question;
+  const edns = size === undefined ? undefined : { size, options: option && [option] };
   const query = encodeQuery({ name: nameToWire(name), type: TYPES[type] }, { edns });
+  if (overruns) query.bytes[query.bytes.length - 1] = 1;
   const done = new AbortController();
   const { signal } = done;
   const timer = setTimeout(() => done.abort(), TIMEOUT_MS);

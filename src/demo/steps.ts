@@ -1,7 +1,6 @@
 /** What the demo claims of the proxy, and what both sides must have seen for each claim to hold. */
 import { Rcode } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
-import { encodeOption } from '../wire/opt.js';
 import type { DemoExchange, DemoQuery } from './client.js';
 
 export interface Selector {
@@ -21,7 +20,7 @@ export interface TourStep {
 }
 
 /** From the range for local use (RFC 6891 §9). */
-export const UNKNOWN_OPTION = encodeOption(65001, Buffer.from('c0ffee', 'hex'));
+export const UNKNOWN_OPTION = { code: 65001, data: Buffer.from('c0ffee', 'hex') };
 
 const large = (name: string): DemoQuery => ({ name: `2000.${name}`, type: 'TXT', size: 1232, transport: 'tcp' });
 

@@ -2,8 +2,7 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Endpoint } from '../net/endpoint.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import { OptionCode, encodeOption } from '../wire/opt.js';
+import { OptionCode } from '../wire/opt.js';
 import { CLIENT_COOKIE_SIZE } from '../wire/options/cookie.js';
 import { ask, type DemoQuery } from './client.js';
 import { UNKNOWN_OPTION } from './steps.js';
@@ -12,14 +11,8 @@ const MEAN_GAP_MS = 20;
 /** The rate rises and falls by a third over this time, as real traffic does over a day. */
 const SWELL_MS = 40_000;
 
-const OPTIONS = [
-  NO_BYTES,
-  encodeOption(OptionCode.cookie, randomBytes(CLIENT_COOKIE_SIZE)),
-  encodeOption(OptionCode.nsid, NO_BYTES),
-  UNKNOWN_OPTION,
-];
-/** It says that it has data, and has none. */
-const OVERRUNNING_OPTION = UNKNOWN_OPTION.subarray(0, 4);
+const NSID = { code: OptionCode.nsid };
+const OPTIONS = [undefined, { code: OptionCode.cookie, data: randomBytes(CLIENT_COOKIE_SIZE) }, NSID, UNKNOWN_OPTION];
 
 const pick = <T>(choices: readonly T[]): T => choices[randomInt(choices.length)]!;
 /** A label that no cache has seen. */
@@ -53,7 +46,7 @@ const MIX: readonly (readonly [number, () => DemoQuery])[] = [
   [1, () => address(`no-options.${fresh()}.erratic.example`)],
   [1, () => address(`${pick(['no-udp', 'only-512'])}.${fresh()}.erratic.example`)],
   [1, () => ({ name: `\\[x20010db8${fresh()}/56].ip6.arpa`, type: 'PTR', size: 1232 })],
-  [1, () => ({ name: 'www.cached.example', type: 'A', size: 1232, option: OVERRUNNING_OPTION })],
+  [1, () => ({ name: 'www.cached.example', type: 'A', size: 1232, option: NSID, overruns: true })],
 ];
 
 /** Sends about 50 queries a second, none waiting for another, until `signal` aborts. */

@@ -2,20 +2,19 @@
  * The made-up names that every demo resolver serves. Only the first label counts: `missing` does not exist, `broken`
  * fails, and a number has a TXT record that makes the reply that many bytes long. All others have an address.
  */
+import packet, { type Answer } from 'dns-packet';
 import { HEADER_SIZE, Rcode } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { POINTER, POINTER_SIZE } from '../wire/name.js';
-import { CLASS_IN, RDATA_AT, Type } from '../wire/record.js';
+import { RDATA_AT, Type } from '../wire/record.js';
 
 const TTL = 30;
 const MAX_SIZE = 65_000;
 const MAX_STRING = 255;
-const IPV4 = Buffer.from([192, 0, 2, 1]);
-const IPV6 = Buffer.from('20010db8000000000000000000000001', 'hex');
-const ROOT = [0];
-const QUESTION_NAME = [POINTER, HEADER_SIZE];
-/** Two root names, then the serial and the four timers. */
-const SOA = record(ROOT, Type.SOA, Buffer.from([0, 0, ...[1, TTL, TTL, TTL, TTL].flatMap((n) => [0, 0, 0, n])]));
+const TIMERS = { refresh: TTL, retry: TTL, expire: TTL, minimum: TTL };
+const SOA = recordOfRoot({ type: 'SOA', data: { mname: '.', rname: '.', serial: 1, ...TIMERS } });
+
+type RecordData = Pick<Extract<Answer, { data: unknown }>, 'type' | 'data'>;
 
 export interface Lookup {
   readonly rcode: number;
@@ -33,26 +32,28 @@ export function lookUp(query: Message, frameSize: number): Lookup {
   const label = firstLabelText(query);
   if (label === 'missing') return { rcode: Rcode.NXDOMAIN, authority: SOA };
   if (label === 'broken') return { rcode: Rcode.SERVFAIL };
-  const rdata = rdataFor(query.qtype, label, frameSize);
-  if (rdata === undefined) return { rcode: Rcode.NOERROR, authority: SOA };
-  return { rcode: Rcode.NOERROR, answer: record(QUESTION_NAME, query.qtype, rdata) };
+  const data = dataFor(query.qtype, label, frameSize);
+  if (data === undefined) return { rcode: Rcode.NOERROR, authority: SOA };
+  // dns-packet does not compress, so a pointer to the question takes the place of the root.
+  const answer = Buffer.concat([Uint8Array.of(POINTER, HEADER_SIZE), recordOfRoot(data).subarray(1)]);
+  return { rcode: Rcode.NOERROR, answer };
 }
 
-function rdataFor(type: number, label: string, frameSize: number): Uint8Array | undefined {
-  if (type === Type.A) return IPV4;
-  if (type === Type.AAAA) return IPV6;
+function dataFor(type: number, label: string, frameSize: number): RecordData | undefined {
+  if (type === Type.A) return { type: 'A', data: '192.0.2.1' };
+  if (type === Type.AAAA) return { type: 'AAAA', data: '2001:db8::1' };
   if (type !== Type.TXT || !/^\d+$/.test(label)) return undefined;
-  return filler(Math.max(1, Math.min(Number(label), MAX_SIZE) - frameSize - POINTER_SIZE - RDATA_AT));
+  const size = Math.min(Number(label), MAX_SIZE) - frameSize - POINTER_SIZE - RDATA_AT;
+  return { type: 'TXT', data: filler(Math.max(1, size)) };
 }
 
-/** Character strings that take `size` bytes in all. */
-function filler(size: number): Uint8Array {
-  const strings = Buffer.alloc(size, 'x');
-  for (let at = 0; at < size; at += 1 + MAX_STRING) strings[at] = Math.min(MAX_STRING, size - at - 1);
+/** Character strings that take `size` bytes in all, with their lengths. */
+function filler(size: number): string[] {
+  const strings = [];
+  for (let left = size; left > 0; left -= 1 + MAX_STRING) strings.push('x'.repeat(Math.min(MAX_STRING, left - 1)));
   return strings;
 }
 
-function record(owner: readonly number[], type: number, rdata: Uint8Array): Uint8Array {
-  const fields = [type, CLASS_IN, 0, TTL, rdata.length].flatMap((word) => [word >> 8, word & 0xff]);
-  return Buffer.concat([Buffer.from([...owner, ...fields]), rdata]);
+function recordOfRoot(data: RecordData): Uint8Array {
+  return packet.encode({ answers: [{ name: '.', ttl: TTL, ...data } as Answer] }).subarray(HEADER_SIZE);
 }

@@ -4,11 +4,11 @@
  */
 import { randomBytes } from 'node:crypto';
 import type { QueryForm } from '../client/query.js';
-import { NO_BYTES, readU16 } from '../wire/bytes.js';
+import { readU16 } from '../wire/bytes.js';
 import { AD, ANCOUNT_AT, CD, OPCODE_BITS, RD, Rcode, Z, isAnswer } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
-import { DO, EDNS_FLAGS_AT, NO_OPTION, OptionCode, encodeOption } from '../wire/opt.js';
-import { Family, subnetOf, subnetOption } from '../wire/options/client-subnet.js';
+import { DO, EDNS_FLAGS_AT, NO_OPTION, OptionCode } from '../wire/opt.js';
+import { Family } from '../wire/options/client-subnet.js';
 import { CLIENT_COOKIE_SIZE } from '../wire/options/cookie.js';
 import { skipName } from '../wire/name.js';
 import { TYPE_AT, recordEnd } from '../wire/record.js';
@@ -19,12 +19,13 @@ const RRSIG = 46;
 const UNKNOWN_TYPE = 1000;
 const UNKNOWN_FLAG = 0x0040;
 const UNKNOWN_CODE = 100;
-const UNKNOWN_OPTION = encodeOption(UNKNOWN_CODE, NO_BYTES);
+const UNKNOWN_OPTION = { code: UNKNOWN_CODE };
 const KNOWN_OPTIONS = [
-  encodeOption(OptionCode.nsid, NO_BYTES),
-  encodeOption(OptionCode.cookie, randomBytes(CLIENT_COOKIE_SIZE)),
-  subnetOption(subnetOf(Family.IPV4, new Uint8Array(4), 0), 0),
-  encodeOption(OptionCode.expire, NO_BYTES),
+  { code: OptionCode.nsid },
+  { code: OptionCode.cookie, data: randomBytes(CLIENT_COOKIE_SIZE) },
+  // IPv4 with a prefix of 0 bits, which asks the server to use no subnet (RFC 7871 §7.1.2).
+  { code: OptionCode.client_subnet, data: Uint8Array.of(0, Family.IPV4, 0, 0) },
+  { code: OptionCode.expire },
 ];
 
 /** What other replies say of the server. */

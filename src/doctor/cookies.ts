@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import type { QueryForm } from '../client/query.js';
 import { Rcode } from '../wire/header.js';
-import { OptionCode, encodeOption } from '../wire/opt.js';
+import { OptionCode } from '../wire/opt.js';
 import { CLIENT_COOKIE_SIZE, holdsServerCookie } from '../wire/options/cookie.js';
 import { absent, fault, ok, rcodeText, type Judgement } from './judgement.js';
 import type { Channel, Server } from './server.js';
 
 const withCookie = (cookie: Uint8Array): QueryForm => ({
-  edns: { options: [encodeOption(OptionCode.cookie, cookie)] },
+  edns: { options: [{ code: OptionCode.cookie, data: cookie }] },
 });
 
 /** Asks for a server cookie, and presents it. */
