@@ -1,80 +1,111 @@
-/** What the results mean, and what to do. Pure. */
-import { stringify } from 'yaml';
-import { hostAndPort } from '../net/endpoint.js';
-import type { ServiceUrl } from '../net/service-url.js';
+/** What the results mean, and what to do. */
 import { MIN_UDP_SIZE } from '../wire/header.js';
+import { configurationFor, type Remedy, type Subject } from './configuration.js';
 import type { Examination } from './examine.js';
 import type { CheckResult } from './judgement.js';
 import { SAFE_SIZE } from './sizes.js';
 
-/** The server as the user gave it. */
-export interface Subject {
-  readonly url: ServiceUrl;
-  /** A path. */
-  readonly ca?: string;
-  readonly serverName?: string;
-}
-
 export interface Advice {
   /** Paragraphs, the most important first. */
   readonly verdict: readonly string[];
-  /** YAML for a proxy with this server as its upstream. Null if the server never replied. */
+  /** YAML for a proxy with this server as its upstream. Null if the server answered no query. */
   readonly configuration: string | null;
 }
 
-/** A fault that deserves words of its own, and whether the forwarder gets around it. */
+/** What a fault means to clients, and the settings that get around it. */
 interface Consequence {
   readonly ids: readonly string[];
   /** In a server without EDNS, it is no news. */
   readonly needsEdns?: boolean;
-  readonly needsForwarder?: boolean;
-  explain(examination: Examination, failed: CheckResult): string;
+  advise(examination: Examination, failed: CheckResult): [text: string, ...remedies: Remedy[]];
 }
+
+const UPGRADE = 'Upgrade it, or the firewall before it.';
+
+const passes = ({ checks }: Examination, id: string): boolean =>
+  checks.some((check) => check.id === id && (check.result === 'ok' || check.harmless));
+const answersAtAll = (examination: Examination): boolean => ['plain', 'edns'].some((id) => passes(examination, id));
 
 const CONSEQUENCES: readonly Consequence[] = [
   {
-    ids: ['udp'],
-    explain: () => 'The server answers only over TCP. Check the firewall for its UDP port; until then, use tcp://.',
-  },
-  {
     ids: ['plain'],
-    explain: (_, { detail }) =>
-      `A plain query fails (${detail}), so the other results say little. Check that the server takes queries from ` +
-      'this machine, and give --name a name that it can answer.',
+    advise: (examination, { detail }) =>
+      answersAtAll(examination)
+        ? [`Queries without EDNS fail (${detail}). ${UPGRADE} Until then the forwarder asks with EDNS.`, 'forwarder']
+        : [
+            `A plain query fails (${detail}), so the other results say little. Check that the server takes queries ` +
+              'from this machine, and ask for a name that it can answer.',
+          ],
   },
-  { ids: ['udp_size'], needsForwarder: true, explain: explainLoss },
   {
-    ids: ['edns'],
-    needsForwarder: true,
-    explain: ({ edns }, { detail }) => {
-      if (edns) return 'The server handles some EDNS queries, but not the simplest. Upgrade it.';
-      return detail.startsWith('not supported')
-        ? 'The server does not support EDNS, so it has no DNSSEC and no UDP replies above 512 bytes. Upgrade it, or ' +
-            'the firewall before it. Until then the forwarder asks it in plain DNS, and speaks EDNS to clients.'
-        : 'Queries with EDNS get no usable reply. The proxy never takes silence for a lack of EDNS, so they will ' +
-            'fail unless TCP lets them through. Look for a firewall that inspects DNS.';
-    },
+    ids: ['udp'],
+    advise: () => ['The server answers only over TCP. Check the firewall for its UDP port; until then, use tcp://.'],
   },
+  { ids: ['udp_size'], advise: (examination) => [explainLoss(examination), 'forwarder'] },
+  { ids: ['edns'], advise: adviseOnEdns },
   {
     ids: ['tcp'],
-    explain: () =>
-      'TCP fails, so an answer that is too large for UDP cannot be had at all. Open the same port for TCP (RFC 7766).',
+    advise: () => [
+      'TCP fails, so an answer that is too large for UDP cannot be had at all. Open the same port for TCP ' +
+        '(RFC 7766). Until then the forwarder fetches what it can over UDP.',
+      'forwarder',
+      'large_udp',
+    ],
   },
   {
-    ids: ['truncation', 'do'],
-    needsEdns: true,
-    explain: (_, { title }) =>
-      `The server fails a test that ordinary traffic meets too (${title}). Upgrade it, or the firewall before it.`,
+    ids: ['truncation'],
+    advise: () => [
+      `The server's UDP replies exceed the advertised size, and clients may lose them. ${UPGRADE} Until then the ` +
+        'proxy can truncate them, so that clients ask again over TCP.',
+      'truncate',
+    ],
   },
   {
     ids: ['unknown_option', 'known_options', 'cookies'],
     needsEdns: true,
-    needsForwarder: true,
-    explain: () =>
-      "The server mishandles EDNS options, which many clients send. The forwarder keeps clients' options from it, " +
-      'and drops its own if they are rejected.',
+    advise: () => [
+      `The server mishandles EDNS options, which many clients send. ${UPGRADE} Until then the forwarder keeps ` +
+        "clients' options from it, and with cookies off sends none of its own.",
+      'forwarder',
+      'no_cookies',
+    ],
+  },
+  {
+    ids: ['ad'],
+    advise: (_, { detail }) => [
+      `Queries with the AD bit fail (${detail}), and dig and many stubs set it. ${UPGRADE} Until then the forwarder ` +
+        'learns to ask without.',
+      'forwarder',
+    ],
+  },
+  { ids: ['do'], needsEdns: true, advise: failsValidators },
+  { ids: ['cd'], advise: failsValidators },
+  {
+    ids: ['unknown_type'],
+    advise: (_, { detail }) => [
+      `Types that the server does not know fail (${detail}), which may hit browsers' HTTPS queries. ${UPGRADE}`,
+    ],
   },
 ];
+
+function failsValidators(_: Examination, { title, detail }: CheckResult): [string] {
+  return [`Queries with the ${title} fail (${detail}), so DNSSEC cannot be validated. No setting helps. ${UPGRADE}`];
+}
+
+function adviseOnEdns(examination: Examination, { detail }: CheckResult): [string, ...Remedy[]] {
+  if (examination.edns) return [`The server handles some EDNS queries, but not the simplest. ${UPGRADE}`, 'forwarder'];
+  if (detail.startsWith('not supported')) {
+    return [
+      `The server does not support EDNS, so it has no DNSSEC and no UDP replies above 512 bytes. ${UPGRADE} Until ` +
+        'then the forwarder asks it in plain DNS, and speaks EDNS to clients.',
+      'forwarder',
+    ];
+  }
+  const cause = 'Queries with EDNS get no usable reply. Look for a firewall that inspects DNS.';
+  return passes(examination, 'edns_tcp')
+    ? [`${cause} Over TCP they pass, so until then use tcp://.`, 'tcp']
+    : [`${cause} Until then the forwarder learns to ask in plain DNS, without DNSSEC.`, 'forwarder'];
+}
 
 function explainLoss({ lostUdpReply, largestUdpReply, recommendedUdpSize }: Examination): string {
   if (lostUdpReply === null) {
@@ -96,28 +127,35 @@ function explainLoss({ lostUdpReply, largestUdpReply, recommendedUdpSize }: Exam
 
 export function advise(examination: Examination, subject: Subject): Advice {
   const { transport, checks, edns } = examination;
-  const faults = checks.filter(({ result }) => result === 'fault');
-  if (transport === null) return { verdict: [explainUnreachable(faults)], configuration: null };
+  const failures = checks.filter(({ result }) => result === 'fault');
+  if (transport === null) return { verdict: [explainUnreachable(failures)], configuration: null };
 
+  const faults = failures.filter(({ harmless }) => !harmless);
   const met = CONSEQUENCES.flatMap((consequence) => {
     const failed = faults.find(({ id }) => consequence.ids.includes(id));
-    return failed && (edns || !consequence.needsEdns) ? [{ ...consequence, failed }] : [];
+    return failed && (edns || !consequence.needsEdns) ? [consequence.advise(examination, failed)] : [];
   });
-  const verdict = met.map((consequence) => consequence.explain(examination, consequence.failed));
-  const others = faults.filter(({ id }) => !CONSEQUENCES.some(({ ids }) => ids.includes(id)));
-  if (others.length > 0 && (edns || verdict.length === 0)) {
-    const tests = others.length === 1 ? 'one test' : `${others.length} tests`;
-    verdict.push(`The server, or a firewall before it, fails ${tests} of rare cases. Report that to its vendor.`);
+  const verdict = met.map(([text]) => text);
+  if (!answersAtAll(examination)) {
+    return { verdict: verdict.slice(0, 1), configuration: null };
   }
-  if (faults.length === 0) verdict.push('No fault found.');
+
+  const deviations = failures.length - faults.length;
+  if (faults.length === 0) verdict.push(deviations > 0 ? 'No fault that affects clients.' : 'No fault found.');
+  // Without EDNS, most of them follow from that.
+  if (deviations > 0 && edns) {
+    const tests =
+      deviations === 1 ? 'One test shows a harmless deviation' : `${deviations} tests show harmless deviations`;
+    verdict.push(`${tests} from the RFCs, marked ~. That needs no setting, though the vendor may want to know.`);
+  }
   if (checks.some(({ id, result }) => id === 'udp_size' && result === 'undetermined')) {
     verdict.push(
-      `Whether large UDP replies arrive is not determined. Give --name and --type an answer of over ${SAFE_SIZE} ` +
+      `Whether large UDP replies arrive is not determined. Give a name and a type with an answer of over ${SAFE_SIZE} ` +
         'bytes that the server will send over UDP, best of all the one that fails.',
     );
   }
-  const forwarder = met.some(({ needsForwarder }) => needsForwarder);
-  return { verdict, configuration: configurationFor(examination, subject, forwarder) };
+  const remedies = met.flatMap(([, ...each]) => each);
+  return { verdict, configuration: configurationFor(examination, subject, remedies) };
 }
 
 function explainUnreachable(faults: readonly CheckResult[]): string {
@@ -128,17 +166,4 @@ function explainUnreachable(faults: readonly CheckResult[]): string {
   if (causes.includes('TLS')) return 'TLS fails. Check that the port speaks it, and that the certificate is valid.';
   if (/HTTP status|content type/.test(causes)) return 'The server speaks HTTP, but not DNS there. Check the path.';
   return 'The server does not answer. Check the address and port, that it runs, and the firewalls on the way.';
-}
-
-function configurationFor(examination: Examination, { url, ca, serverName }: Subject, forwarder: boolean): string {
-  const { transport, recommendedUdpSize, edns } = examination;
-  // udp:// would rule out TCP, which a truncated answer needs.
-  const clearText = { udp: hostAndPort(url.host, url.port), tcp: `tcp://${hostAndPort(url.host, url.port)}` };
-  const address = transport === 'udp' || transport === 'tcp' ? clearText[transport] : url.text;
-  const lines = stringify({
-    mode: forwarder ? 'forwarder' : 'relay',
-    upstreams: [(ca ?? serverName) ? { url: address, ca, serverName } : address],
-  });
-  const ladder = [...new Set([recommendedUdpSize, MIN_UDP_SIZE])];
-  return forwarder && edns && transport === 'udp' ? `${lines}edns:\n  ladder: [${ladder.join(', ')}]\n` : lines;
 }

@@ -12,7 +12,7 @@ import { Family } from '../wire/options/client-subnet.js';
 import { CLIENT_COOKIE_SIZE } from '../wire/options/cookie.js';
 import { skipName } from '../wire/name.js';
 import { TYPE_AT, recordEnd } from '../wire/record.js';
-import { absent, fault, ok, rcodeText, type CheckResult } from './judgement.js';
+import { absent, deviation, fault, ok, rcodeText, type CheckResult } from './judgement.js';
 import type { ProbeOutcome } from './server.js';
 
 const RRSIG = 46;
@@ -68,6 +68,9 @@ const doWithSignatures: Expectation = (reply) => !reply.dnssecOk && isSigned(rep
 const doAsBefore: Expectation = ({ dnssecOk }, { copiesDo }) =>
   copiesDo && !dnssecOk && 'DO is copied for version 0 only';
 
+/** Clients pass over what these complain of. */
+const TOLERATED = [noOpt, dropsOption, doWithSignatures];
+
 function isSigned({ bytes, recordsStart, additionalStart }: Message): boolean {
   for (let at = recordsStart; at < additionalStart; at = recordEnd(bytes, skipName(bytes, at))) {
     if (readU16(bytes, skipName(bytes, at) + TYPE_AT) === RRSIG) return true;
@@ -82,6 +85,8 @@ export interface Check {
   readonly probe: QueryForm;
   /** In order: each may rely on those before it. */
   readonly expect: readonly Expectation[];
+  /** No client sends such a query today, so to fail it harms none. */
+  readonly exotic?: boolean;
   /** What to say of a good reply, beyond its RCODE. */
   readonly remark?: (reply: Message) => string;
 }
@@ -98,6 +103,9 @@ export const EDNS: Check = {
   remark: ({ advertisedSize }) => `the server advertises ${advertisedSize} bytes`,
 };
 
+/** Asked only if EDNS gets nothing over UDP. */
+export const EDNS_OVER_TCP: Check = { ...EDNS, id: 'edns_tcp', title: 'EDNS over TCP' };
+
 export const DO_BIT: Check = {
   id: 'do',
   title: 'DO bit',
@@ -111,24 +119,26 @@ function check(id: string, title: string, section: string, probe: QueryForm, ...
   return { id, title, section, probe, expect };
 }
 
+const exotic = (...fields: Parameters<typeof check>): Check => ({ ...check(...fields), exotic: true });
+
 // prettier-ignore
 export const CHECKS: readonly Check[] = [
   PLAIN,
   check('unknown_type', 'Unknown type', '8.1.2', { type: UNKNOWN_TYPE }, asUsual, noOpt),
   check('cd', 'CD bit', '8.1.3', { flags: RD | CD }, asUsual, noOpt),
   check('ad', 'AD bit', '8.1.3', { flags: RD | AD }, asUsual, noOpt),
-  check('reserved_bit', 'Reserved header bit', '8.1.3', { flags: RD | Z }, asUsual, noOpt, clearsZ),
-  check('unknown_opcode', 'Unknown opcode', '8.1.4', { flags: OPCODE_BITS, headerOnly: true }, rcodeIs(Rcode.NOTIMP), keepsOpcode),
+  exotic('reserved_bit', 'Reserved header bit', '8.1.3', { flags: RD | Z }, asUsual, noOpt, clearsZ),
+  exotic('unknown_opcode', 'Unknown opcode', '8.1.4', { flags: OPCODE_BITS, headerOnly: true }, rcodeIs(Rcode.NOTIMP), keepsOpcode),
   TCP,
   EDNS,
   check('unknown_option', 'Unknown option', '8.2.3', { edns: { options: [UNKNOWN_OPTION] } }, asUsual, soundOpt, dropsOption),
-  check('unknown_flag', 'Unknown flag', '8.2.4', { edns: { flags: UNKNOWN_FLAG } }, asUsual, soundOpt, clearsFlag),
+  exotic('unknown_flag', 'Unknown flag', '8.2.4', { edns: { flags: UNKNOWN_FLAG } }, asUsual, soundOpt, clearsFlag),
   DO_BIT,
   check('known_options', 'Several known options', '8.2.10', { edns: { options: KNOWN_OPTIONS } }, asUsualOrBadCookie, soundOpt),
-  check('version', 'EDNS version 1', '8.2.2', { edns: { version: 1 } }, badVersion, soundOpt),
-  check('version_flag', 'Version 1 with a flag', '8.2.5', { edns: { version: 1, flags: UNKNOWN_FLAG } }, badVersion, soundOpt, clearsFlag),
-  check('version_option', 'Version 1 with an option', '8.2.6', { edns: { version: 1, options: [UNKNOWN_OPTION] } }, badVersion, soundOpt, dropsOption),
-  check('version_do', 'Version 1 with DO', '8.2.9', { edns: { version: 1, flags: DO } }, badVersion, soundOpt, doAsBefore),
+  exotic('version', 'EDNS version 1', '8.2.2', { edns: { version: 1 } }, badVersion, soundOpt),
+  exotic('version_flag', 'Version 1 with a flag', '8.2.5', { edns: { version: 1, flags: UNKNOWN_FLAG } }, badVersion, soundOpt, clearsFlag),
+  exotic('version_option', 'Version 1 with an option', '8.2.6', { edns: { version: 1, options: [UNKNOWN_OPTION] } }, badVersion, soundOpt, dropsOption),
+  exotic('version_do', 'Version 1 with DO', '8.2.9', { edns: { version: 1, flags: DO } }, badVersion, soundOpt, doAsBefore),
 ];
 
 /** With FORMERR, the OPT may be our own, echoed by a server that could not read it. */
@@ -138,8 +148,9 @@ export function showsEdns({ reply }: ProbeOutcome): boolean {
 
 export function judge(check: Check, { reply, failure }: ProbeOutcome, baseline: Baseline): CheckResult {
   const row = { id: check.id, title: check.title, rule: `RFC 8906 §${check.section}` };
-  if (!reply) return { ...row, ...fault(failure) };
-  if (reply.fault && !reply.truncated) return { ...row, ...fault(`the reply is malformed at byte ${reply.fault.at}`) };
+  const failed = check.exotic ? deviation : fault;
+  if (!reply) return { ...row, ...failed(failure) };
+  if (reply.fault && !reply.truncated) return { ...row, ...failed(`the reply is malformed at byte ${reply.fault.at}`) };
   const rcode = rcodeText(reply.rcode);
   if (check.probe.edns && !baseline.edns) {
     // RFC 8906 §8.3 asks only that such a server replies. One fault says enough.
@@ -147,7 +158,7 @@ export function judge(check: Check, { reply, failure }: ProbeOutcome, baseline: 
   }
   for (const expectation of check.expect) {
     const complaint = expectation(reply, baseline);
-    if (complaint) return { ...row, ...fault(complaint) };
+    if (complaint) return { ...row, ...(TOLERATED.includes(expectation) ? deviation : failed)(complaint) };
   }
   return { ...row, ...ok(check.remark?.(reply) ?? rcode) };
 }

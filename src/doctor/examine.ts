@@ -1,10 +1,10 @@
 /** The order of the examination. Its stages wait six times at most, which bounds the whole. */
 import type { TransportName } from '../net/service-url.js';
 import { Rcode } from '../wire/header.js';
-import { CHECKS, DO_BIT, EDNS, PLAIN, TCP, judge, showsEdns, type Check } from './checks.js';
+import { CHECKS, DO_BIT, EDNS, EDNS_OVER_TCP, PLAIN, TCP, judge, showsEdns, type Check } from './checks.js';
 import { testCookies } from './cookies.js';
 import { absent, fault, type CheckResult, type Judgement } from './judgement.js';
-import type { Channel, ProbeOutcome, Server } from './server.js';
+import { SILENCE, type Channel, type ProbeOutcome, type Server } from './server.js';
 import { SAFE_SIZE, testSizes } from './sizes.js';
 
 export interface Examination {
@@ -55,6 +55,10 @@ export async function examineServer(server: Server, onProgress: (stage: string) 
   const checks = [...unreachable, ...results];
   const known = { transport: transportOf(channel), ...NOTHING_KNOWN, edns };
 
+  if (!edns && channel === 'udp' && results.some(({ id, detail }) => id === EDNS.id && detail === SILENCE)) {
+    checks.push(await testEdnsOverTcp(server));
+  }
+
   onProgress(channel === 'udp' ? 'testing cookies and reply sizes' : 'testing cookies');
   const needsEdns = absent('needs EDNS');
   const [cookies, sizes] = await Promise.all([
@@ -83,6 +87,12 @@ export async function examineServer(server: Server, onProgress: (stage: string) 
 async function contact(server: Server, channel: Channel): Promise<ProbeOutcome> {
   const [plain, edns] = await Promise.all([server.ask(PLAIN.probe, channel), server.ask(EDNS.probe, channel)]);
   return edns.reply && !plain.reply ? edns : plain;
+}
+
+/** A firewall that inspects DNS often looks at UDP alone. */
+async function testEdnsOverTcp(server: Server): Promise<CheckResult> {
+  const outcome = await server.insist(EDNS_OVER_TCP.probe, 'stream');
+  return judge(EDNS_OVER_TCP, outcome, { rcode: Rcode.NOERROR, edns: true, copiesDo: false });
 }
 
 async function runChecks(server: Server, channel: Channel): Promise<{ edns: boolean; results: CheckResult[] }> {

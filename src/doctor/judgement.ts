@@ -6,6 +6,8 @@ export type Result = 'ok' | 'fault' | 'absent' | 'undetermined';
 export interface Judgement {
   readonly result: Result;
   readonly detail: string;
+  /** Of a fault: it breaks a rule, but costs no client an answer. */
+  readonly harmless?: boolean;
 }
 
 /** One row of the table. */
@@ -19,6 +21,7 @@ export interface CheckResult extends Judgement {
 
 export const ok = (detail: string): Judgement => ({ result: 'ok', detail });
 export const fault = (detail: string): Judgement => ({ result: 'fault', detail });
+export const deviation = (detail: string): Judgement => ({ ...fault(detail), harmless: true });
 export const absent = (detail: string): Judgement => ({ result: 'absent', detail });
 export const undetermined = (why: string): Judgement => ({ result: 'undetermined', detail: `not determined: ${why}` });
 

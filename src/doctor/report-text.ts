@@ -21,18 +21,19 @@ export function diagnosisText(report: Diagnosis, question: string, paint: Paint)
     ...verdict.map(wrap),
   ];
   if (configuration !== null) {
-    const lines = configuration.trimEnd().replace(/^/gm, '  ');
-    paragraphs.push(`${paint('bold', 'To put edns-proxy in front of this server:')}\n\n${paint('cyan', lines)}`);
+    // Not indented, and with a comment for its heading, so that it can be pasted into a file as it is.
+    const heading = '# For edns-proxy in front of this server. Save it, and run: serve --config FILE';
+    paragraphs.push(`${paint('bold', heading)}\n${paint('cyan', configuration.trimEnd())}`);
   }
   return `${paragraphs.join('\n\n')}\n`;
 }
 
-function rowText({ title, result, detail, rule }: CheckResult, titleWidth: number, paint: Paint): string {
+function rowText({ title, result, detail, rule, harmless }: CheckResult, titleWidth: number, paint: Paint): string {
   // A detail can quote the server, as with the names in its certificate.
   const printable = detail.replace(/\p{C}/gu, '?');
   const source = result === 'fault' && rule !== '' ? paint('dim', ` (${rule})`) : '';
   const text = result === 'ok' || result === 'absent' ? paint('dim', printable) : printable;
-  return `  ${paint(...MARKS[result])} ${title.padEnd(titleWidth)}  ${text}${source}`;
+  return `  ${harmless ? paint('yellow', '~') : paint(...MARKS[result])} ${title.padEnd(titleWidth)}  ${text}${source}`;
 }
 
 function wrap(paragraph: string): string {

@@ -7,7 +7,8 @@ import { readText } from '../config/text-file.js';
 import { RunError, UsageError, codeOf, messageOf } from '../errors.js';
 import { Endpoint, ipFamily } from '../net/endpoint.js';
 import { isEncrypted, isHostName, type ServiceUrl } from '../net/service-url.js';
-import { advise, type Advice, type Subject } from './advice.js';
+import { advise, type Advice } from './advice.js';
+import type { Subject } from './configuration.js';
 import { examineServer, type Examination } from './examine.js';
 import { Server } from './server.js';
 
@@ -19,7 +20,9 @@ export interface Diagnosis extends Examination, Advice {
   readonly server: string;
   /** The address that was asked. */
   readonly address: string;
+  /** How many tests failed, and how many of those are harmless. */
   readonly faults: number;
+  readonly harmless: number;
 }
 
 export interface DiagnoseOptions {
@@ -45,6 +48,7 @@ export async function diagnose(
     server: subject.url.text,
     address: address.toString(),
     faults: examination.checks.filter(({ result }) => result === 'fault').length,
+    harmless: examination.checks.filter(({ harmless }) => harmless).length,
     ...examination,
     ...advise(examination, subject),
   };

@@ -2,13 +2,13 @@
 import { MIN_UDP_SIZE } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { DO } from '../wire/opt.js';
-import { fault, ok, undetermined, type Judgement } from './judgement.js';
+import { deviation, fault, ok, undetermined, type Judgement } from './judgement.js';
 import { INSISTENT_SENDS, SILENCE, type Server } from './server.js';
 
 /** What fits the smallest IPv6 MTU. */
 export const SAFE_SIZE = 1232;
-const MAX_SIZE = 4096;
-const SIZES = [MIN_UDP_SIZE, 1024, SAFE_SIZE, 1472, 2048, MAX_SIZE];
+export const LARGEST_SIZE = 4096;
+const SIZES = [MIN_UDP_SIZE, 1024, SAFE_SIZE, 1472, 2048, LARGEST_SIZE];
 
 interface Trial {
   readonly advertised: number;
@@ -37,7 +37,7 @@ export async function testSizes(server: Server): Promise<Sizes> {
 
 async function sweep(server: Server, flags: number): Promise<Trial[]> {
   const [overTcp, ...outcomes] = await Promise.all([
-    server.insist({ edns: { size: MAX_SIZE, flags } }, 'stream'),
+    server.insist({ edns: { size: LARGEST_SIZE, flags } }, 'stream'),
     ...SIZES.map((size) => server.insist({ edns: { size, flags } }, 'udp')),
   ]);
   const whole = overTcp.reply?.bytes.length;
@@ -50,7 +50,7 @@ function judgeTruncation(trials: readonly Trial[]): Judgement {
   const oversize = trials.find((trial) => sizeOf(trial) > trial.advertised);
   if (oversize) return fault(`${sizeOf(oversize)} bytes came for an advertised ${oversize.advertised}`);
   const truncated = trials.filter(({ reply }) => reply?.truncated);
-  if (truncated.some(({ reply }) => !reply!.hasWellFormedOpt)) return fault('a truncated reply has no OPT');
+  if (truncated.some(({ reply }) => !reply!.hasWellFormedOpt)) return deviation('a truncated reply has no OPT');
   if (truncated.length > 0) return ok('what does not fit gets TC and an OPT');
   return undetermined('no reply was truncated');
 }
@@ -82,8 +82,8 @@ function judgePath(trials: readonly Trial[], stillAnswers: boolean): Omit<Sizes,
 
   if (largestReply >= SAFE_SIZE) return { ...found, path: ok(`${largestReply} bytes arrive`) };
   const whole = Math.max(largestReply, ...trials.map((trial) => trial.whole ?? 0));
-  if (whole > MAX_SIZE) return { ...found, path: undetermined(`the answer has ${whole} bytes, too many for UDP`) };
-  const capped = trials.some(({ advertised, reply }) => advertised === MAX_SIZE && reply?.truncated);
+  if (whole > LARGEST_SIZE) return { ...found, path: undetermined(`the answer has ${whole} bytes, too many for UDP`) };
+  const capped = trials.some(({ advertised, reply }) => advertised === LARGEST_SIZE && reply?.truncated);
   const why = capped ? 'the server truncates this answer at any size' : `the answer has only ${largestReply} bytes`;
   return { ...found, path: undetermined(why) };
 }

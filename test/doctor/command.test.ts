@@ -9,7 +9,7 @@ const serve = (behaviour) => startUpstream((query, { transport }) => behaviour(w
 
 test('prints a table, a verdict and the configuration, with no progress in a pipe, and exits with 0', async () => {
   const { url } = await serve(modern);
-  const run = startCommand(['doctor', url, '--name', '2000.example', '--type', 'txt']);
+  const run = startCommand(['doctor', `@${url}`, '2000.example', 'txt']);
   expect(await run.exited).toBe(0);
   expect(run.stdout).toContain(`${url}, asked for 2000.example. TXT over UDP`);
   expect(run.stdout).toMatch(/✓ Large UDP replies +2000 bytes arrive\n\nNo fault found\..*mode: relay/s);

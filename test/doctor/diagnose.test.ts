@@ -1,47 +1,13 @@
 import { describe, expect, test } from 'vitest';
-import { parse } from 'yaml';
-import { loadConfig } from '../../src/config/load.js';
 import { lossy, modern, preEdns } from '../../src/demo/behaviours.js';
 import { diagnosisText } from '../../src/doctor/report-text.js';
-import { diagnose } from '../../src/doctor/report.js';
-import { parseServiceUrl } from '../../src/net/service-url.js';
 import { plain } from '../../src/terminal.js';
 import { walk } from '../../src/wire/walk.js';
 import { authority, filesOf } from '../support/certificate.js';
-import { FLAG, OPTION, RCODE, TYPE, bytes, name, option, reply, withId } from '../support/messages.js';
+import { FLAG, OPTION, RCODE, bytes, option, reply, withId } from '../support/messages.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
 import { startUpstream } from '../support/upstream.js';
-
-const PATIENCE_MS = 1000;
-
-/** Every configuration that doctor recommends must load. */
-async function examine({ url, ...tls }, size = 100) {
-  const question = { name: name(`${size}.example`), type: TYPE.TXT };
-  const report = await diagnose({ url: parseServiceUrl(url), ...tls }, question, { patience: PATIENCE_MS });
-  const settings = report.configuration === null ? undefined : parse(report.configuration);
-  if (settings) loadConfig({ settings });
-  const faults = report.checks.filter(({ result }) => result === 'fault').map(({ id, detail }) => [id, detail]);
-  return {
-    ...report,
-    settings,
-    faults: Object.fromEntries(faults),
-    row: (wanted) => report.checks.find(({ id }) => id === wanted),
-    words: report.verdict.join(' '),
-  };
-}
-
-/** A server that treats each walked query as `behaviour` says. */
-const serve = (behaviour, options?) =>
-  startUpstream((query, seen) => behaviour(walk(query), seen.transport === 'udp' ? 'udp' : 'tcp'), options);
-
-const against = async (behaviour, size?) => examine((await serve(behaviour)).entry, size);
-
-/** A modern server, but for the queries that `applies` picks. */
-const unless = (applies, instead) => (query, transport) =>
-  (applies(query, transport) ? instead : modern)(query, transport);
-const silence = () => undefined;
-const losingAbove = (limit) =>
-  unless((q, transport) => transport === 'udp' && modern(q, 'udp').length > limit, silence);
+import { against, examine, losingAbove, serve, silence, unless } from './fixture.js';
 
 describe('a sound server', () => {
   test('has no fault, and gets the relay', async () => {
@@ -224,7 +190,7 @@ describe('names the fault of a server that', () => {
     const { faults, words } = await against(unless((query) => query.ednsVersion > 0, replying({ edns: {} })));
     expect(Object.keys(faults)).toEqual(['version', 'version_flag', 'version_option', 'version_do']);
     expect(faults.version).toBe('NOERROR instead of BADVERS');
-    expect(words).toContain('4 tests');
+    expect(words).toMatch(/^No fault that affects clients\. 4 tests show harmless deviations/);
   });
 
   test('ignores the advertised size, or truncates without an OPT', async () => {
@@ -272,6 +238,31 @@ describe('a server that cannot be reached', () => {
   test.for(['tls', 'https', 'http1'] as const)('is given up on when it stays silent over %s', async (kind) => {
     expect(Object.values((await examine((await serve(silence, { kind })).entry)).faults)).toEqual(['no reply']);
   });
+});
+
+describe('tells a harmless deviation from a fault', () => {
+  const isUnknownOption = (query) => query.ednsVersion === 0 && query.optionCodes().includes(100);
+  test.for([
+    ['an echoed option', isUnknownOption, (query) => reply(query.bytes, { edns: { options: [option(100)] } }), 1],
+    ['FORMERR to an option', isUnknownOption, (query) => reply(query.bytes, { rcode: RCODE.FORMERR, edns: {} }), 0],
+    [
+      'REFUSED to an opcode',
+      (query) => query.opcode === 15,
+      (query) => reply(query.bytes, { rcode: RCODE.REFUSED }),
+      1,
+    ],
+    ['NOTIMP to a type', (query) => query.qtype === 1000, (query) => reply(query.bytes, { rcode: RCODE.NOTIMP }), 0],
+  ] as const)('%s', async ([, applies, instead, harmless]) => {
+    const report = await against(unless(applies, instead));
+    expect(report.harmless).toBe(harmless);
+    expect(report.words.includes('No fault that affects clients')).toBe(harmless > 0);
+    expect(report.text).toMatch(harmless ? /^ {2}~ /m : /^ {2}✗ /m);
+  });
+});
+
+test('prints no configuration for a server that refuses every query', async () => {
+  const report = await against((query) => reply(query.bytes, { rcode: RCODE.REFUSED }));
+  expect(report).toMatchObject({ configuration: null, verdict: [expect.stringContaining('(REFUSED)')] });
 });
 
 test("a server's words reach the terminal without control codes", async () => {

@@ -75,6 +75,7 @@ test('finds that dnsmasq speaks EDNS but does not negotiate its version', async 
   const { address } = await startDnsmasq(host, { settings: 'local=/example/' });
   const report = await doctor(host, address, '--name www.example');
   expect(report.faults).toMatchObject({ version: 'NOERROR instead of BADVERS' });
+  expect(report.verdict[0]).toBe('No fault that affects clients.');
   expect(report.rows).toMatchObject({ plain: 'ok', tcp: 'ok', edns: 'ok', unknown_option: 'ok' });
   expect(report).toMatchObject({ status: 1, edns: true, blackHole: false, rows: { udp_size: 'undetermined' } });
 });
