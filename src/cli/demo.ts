@@ -71,7 +71,7 @@ async function perform(stage: Stage, instance: Instance, flags: DemoFlags, signa
 
   stdout.write(opening(setting, paint));
   let failed = 0;
-  for await (const seen of tour(stage, { address: proxy, metrics: async () => (await instance.report()).metrics })) {
+  for await (const seen of tour(stage, { address: proxy, report: () => instance.report() })) {
     stdout.write(account(seen, paint));
     if (!seen.held) failed++;
     if (signal.aborted) return;

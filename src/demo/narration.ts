@@ -1,4 +1,5 @@
 /** What the demo prints. Every size, RCODE and count is read from what was observed. */
+import type { Finding } from '../findings/finding.js';
 import type { Endpoint } from '../net/endpoint.js';
 import { columns, type Paint } from '../terminal.js';
 import { rcodeName } from '../wire/header.js';
@@ -37,7 +38,7 @@ export function opening({ stage, proxy, udpIo, obstacle }: Setting, paint: Paint
   ]);
 }
 
-export function account({ step, client, resolver, metrics, held }: StepResult, paint: Paint): string {
+export function account({ step, client, resolver, metrics, finding, held }: StepResult, paint: Paint): string {
   const exchanges = columns([client, ...resolver].map(exchangeCells));
   const moves = metrics.map(({ metric, labels, before, after }) => {
     const pairs = Object.entries(labels ?? {}).map(([label, value]) => `${label}="${value}"`);
@@ -52,7 +53,12 @@ export function account({ step, client, resolver, metrics, held }: StepResult, p
     ...under('client', exchanges.slice(0, 1)),
     ...under('resolver', resolver.length > 0 ? exchanges.slice(1) : ['saw nothing']),
     ...under('metrics', moves),
+    ...under('finding', finding ? findingLines(finding, paint) : []),
   ]);
+}
+
+function findingLines({ title, upstream, client, advice }: Finding, paint: Paint): string[] {
+  return [paint('yellow', `${title}: ${upstream ?? client!}`), ...advice.split(/(?<=\.) (?=[A-Z`])/)];
 }
 
 function exchangeCells({ transport, query, reply }: DemoExchange): string[] {
@@ -84,7 +90,8 @@ export function invitation({ stage, proxy, admin, command }: Setting, traffic: b
     `${dig} +bufsize=4096 3000.example TXT  ${paint('dim', '# any size you like')}`,
     `${dig} www.old.example`,
     `${dig} ${lossy} TXT`,
-    `${command} doctor ${stage.resolverFor(lossy).address} --name ${lossy} --type TXT`,
+    `${command} doctor @${stage.resolverFor(lossy).address} ${lossy} TXT`,
+    ...(admin ? [`${command} status --admin ${admin.toString()}`] : []),
     ...(admin ? [`http://${admin.toString()}/  ${paint('dim', '# the status page; Prometheus reads /metrics')}`] : []),
   ]);
 }

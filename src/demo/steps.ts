@@ -1,4 +1,5 @@
 /** What the demo claims of the proxy, and what both sides must have seen for each claim to hold. */
+import type { FindingKind } from '../findings/finding.js';
 import { Rcode } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import type { DemoExchange, DemoQuery } from './client.js';
@@ -16,6 +17,8 @@ export interface TourStep {
   readonly question: DemoQuery;
   /** Each of these must move. */
   readonly metrics: readonly Selector[];
+  /** This must be raised. */
+  readonly finding?: FindingKind;
   holds(client: DemoExchange, resolver: readonly DemoExchange[]): boolean;
 }
 
@@ -50,9 +53,10 @@ export const STEPS: readonly TourStep[] = [
     holds: (client, resolver) => relayedUnchanged(client, resolver) && client.reply?.bytes.length === 3000,
   },
   {
-    claim: 'A binary label gets FORMERR, and goes no further',
+    claim: 'A binary label gets FORMERR and goes no further, and a finding names the client',
     question: { name: '\\[xd074/14].example', type: 'PTR', size: 1232 },
     metrics: [{ metric: 'rejected_total', labels: { reason: 'binary_label' } }],
+    finding: 'binary_label',
     holds: ({ reply }, resolver) => reply?.rcode === Rcode.FORMERR && resolver.length === 0,
   },
   {

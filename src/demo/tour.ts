@@ -1,3 +1,5 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Finding, FindingKind } from '../findings/finding.js';
 import type { Endpoint } from '../net/endpoint.js';
 import { Samples } from '../telemetry/samples.js';
 import type { MetricSnapshot } from '../telemetry/series.js';
@@ -5,10 +7,14 @@ import { ask, type DemoExchange } from './client.js';
 import type { Stage } from './stage.js';
 import { STEPS, type Selector, type TourStep } from './steps.js';
 
-/** All that the tour knows of the proxy: what a client and Prometheus would. */
+/** Evidence is gathered in batches, so a finding may lag behind its query. */
+const FINDING_WAIT_MS = 3000;
+const POLL_MS = 50;
+
+/** All that the tour knows of the proxy: what a client, Prometheus and the status page would. */
 export interface ProxyUnderTest {
   readonly address: Endpoint;
-  metrics(): Promise<readonly MetricSnapshot[]>;
+  report(): Promise<{ readonly metrics: readonly MetricSnapshot[]; readonly findings: readonly Finding[] }>;
 }
 
 export interface StepResult {
@@ -16,6 +22,7 @@ export interface StepResult {
   readonly client: DemoExchange;
   readonly resolver: readonly DemoExchange[];
   readonly metrics: readonly (Selector & { readonly before: number; readonly after: number })[];
+  readonly finding?: Finding;
   readonly held: boolean;
 }
 
@@ -26,7 +33,7 @@ export async function* tour(stage: Stage, proxy: ProxyUnderTest): AsyncGenerator
 
 async function observe(step: TourStep, stage: Stage, proxy: ProxyUnderTest): Promise<StepResult> {
   const upstream = stage.resolverFor(step.question.name);
-  const before = new Samples(await proxy.metrics());
+  const before = new Samples((await proxy.report()).metrics);
   for (const question of step.prelude ?? []) await ask(proxy.address, question);
 
   const seen: DemoExchange[] = [];
@@ -36,14 +43,25 @@ async function observe(step: TourStep, stage: Stage, proxy: ProxyUnderTest): Pro
   // The proxy probes an upstream that is silent, with questions of its own.
   const resolver = seen.filter(({ query }) => query.fault !== undefined || query.asksSameAs(client.query));
 
-  const after = new Samples(await proxy.metrics());
+  const after = new Samples((await proxy.report()).metrics);
   const metrics = step.metrics.map((selector) => ({
     ...selector,
     before: sumOf(before, selector, upstream.address),
     after: sumOf(after, selector, upstream.address),
   }));
-  const held = step.holds(client, resolver) && metrics.every((metric) => metric.after !== metric.before);
-  return { step, client, resolver, metrics, held };
+  const finding = step.finding && (await awaitFinding(step.finding, proxy));
+  const moved = metrics.every((metric) => metric.after !== metric.before);
+  const held = step.holds(client, resolver) && moved && finding?.kind === step.finding;
+  return { step, client, resolver, metrics, finding, held };
+}
+
+async function awaitFinding(kind: FindingKind, proxy: ProxyUnderTest): Promise<Finding | undefined> {
+  for (let waited = 0; waited < FINDING_WAIT_MS; waited += POLL_MS) {
+    const finding = (await proxy.report()).findings.find((each) => each.kind === kind);
+    if (finding) return finding;
+    await delay(POLL_MS);
+  }
+  return undefined;
 }
 
 function sumOf(samples: Samples, { metric, labels: wanted }: Selector, upstream: string): number {

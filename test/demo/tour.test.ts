@@ -12,7 +12,7 @@ async function failuresWith(changes) {
   onTestFinished(() => stage.close());
   const { instance, at } = await launch([], { ...stage.settings, ...changes });
   const { host, port } = at('udp');
-  const proxy = { address: Endpoint.parse(host, port), metrics: async () => (await instance.report()).metrics };
+  const proxy = { address: Endpoint.parse(host, port), report: () => instance.report() };
   const headings = [];
   for await (const seen of tour(stage, proxy)) if (!seen.held) headings.push(account(seen, plain).split('\n')[0]);
   return headings;
