@@ -15,8 +15,8 @@ export interface Advice {
 /** What a fault means to clients, and the settings that get around it. */
 interface Consequence {
   readonly ids: readonly string[];
-  /** In a server without EDNS, it is no news. */
-  readonly needsEdns?: boolean;
+  /** The simplest query of its kind. Where that gets no answer, this fault is no news. */
+  readonly needs?: 'plain' | 'edns';
   advise(examination: Examination, failed: CheckResult): [text: string, ...remedies: Remedy[]];
 }
 
@@ -45,6 +45,7 @@ const CONSEQUENCES: readonly Consequence[] = [
   { ids: ['edns'], advise: adviseOnEdns },
   {
     ids: ['tcp'],
+    needs: 'plain',
     advise: () => [
       'TCP fails, so an answer that is too large for UDP cannot be had at all. Open the same port for TCP ' +
         '(RFC 7766). Until then the forwarder fetches what it can over UDP.',
@@ -62,7 +63,7 @@ const CONSEQUENCES: readonly Consequence[] = [
   },
   {
     ids: ['unknown_option', 'known_options', 'cookies'],
-    needsEdns: true,
+    needs: 'edns',
     advise: () => [
       `The server mishandles EDNS options, which many clients send. ${UPGRADE} Until then the forwarder keeps ` +
         "clients' options from it, and with cookies off sends none of its own.",
@@ -72,16 +73,18 @@ const CONSEQUENCES: readonly Consequence[] = [
   },
   {
     ids: ['ad'],
+    needs: 'plain',
     advise: (_, { detail }) => [
       `Queries with the AD bit fail (${detail}), and dig and many stubs set it. ${UPGRADE} Until then the forwarder ` +
         'learns to ask without.',
       'forwarder',
     ],
   },
-  { ids: ['do'], needsEdns: true, advise: failsValidators },
-  { ids: ['cd'], advise: failsValidators },
+  { ids: ['do'], needs: 'edns', advise: failsValidators },
+  { ids: ['cd'], needs: 'plain', advise: failsValidators },
   {
     ids: ['unknown_type'],
+    needs: 'plain',
     advise: (_, { detail }) => [
       `Types that the server does not know fail (${detail}), which may hit browsers' HTTPS queries. ${UPGRADE}`,
     ],
@@ -131,9 +134,10 @@ export function advise(examination: Examination, subject: Subject): Advice {
   if (transport === null) return { verdict: [explainUnreachable(failures)], configuration: null };
 
   const faults = failures.filter(({ harmless }) => !harmless);
+  const works = { edns, plain: passes(examination, 'plain') };
   const met = CONSEQUENCES.flatMap((consequence) => {
     const failed = faults.find(({ id }) => consequence.ids.includes(id));
-    return failed && (edns || !consequence.needsEdns) ? [consequence.advise(examination, failed)] : [];
+    return failed && (!consequence.needs || works[consequence.needs]) ? [consequence.advise(examination, failed)] : [];
   });
   const verdict = met.map(([text]) => text);
   if (!answersAtAll(examination)) {
@@ -142,8 +146,8 @@ export function advise(examination: Examination, subject: Subject): Advice {
 
   const deviations = failures.length - faults.length;
   if (faults.length === 0) verdict.push(deviations > 0 ? 'No fault that affects clients.' : 'No fault found.');
-  // Without EDNS, most of them follow from that.
-  if (deviations > 0 && edns) {
+  // Otherwise most of them follow from a fault that was named.
+  if (deviations > 0 && works.edns && works.plain) {
     const tests =
       deviations === 1 ? 'One test shows a harmless deviation' : `${deviations} tests show harmless deviations`;
     verdict.push(`${tests} from the RFCs, marked ~. That needs no setting, though the vendor may want to know.`);

@@ -53,9 +53,10 @@ export async function examineServer(server: Server, onProgress: (stage: string) 
   onProgress('testing DNS and EDNS');
   const { edns, results } = await runChecks(server, channel);
   const checks = [...unreachable, ...results];
+  const isSilent = (check: Check): boolean => results.some(({ id, detail }) => id === check.id && detail === SILENCE);
   const known = { transport: transportOf(channel), ...NOTHING_KNOWN, edns };
 
-  if (!edns && channel === 'udp' && results.some(({ id, detail }) => id === EDNS.id && detail === SILENCE)) {
+  if (!edns && channel === 'udp' && isSilent(EDNS)) {
     checks.push(await testEdnsOverTcp(server));
   }
 
@@ -63,7 +64,7 @@ export async function examineServer(server: Server, onProgress: (stage: string) 
   const needsEdns = absent('needs EDNS');
   const [cookies, sizes] = await Promise.all([
     edns ? testCookies(server, channel) : needsEdns,
-    edns && channel === 'udp' ? testSizes(server) : undefined,
+    edns && channel === 'udp' ? testSizes(server, !isSilent(DO_BIT)) : undefined,
   ]);
   checks.push(row('cookies', 'Cookies', 'RFC 7873 §5.2', cookies));
   if (channel === 'udp') {

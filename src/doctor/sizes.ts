@@ -26,9 +26,10 @@ export interface Sizes {
   readonly recommended: number;
 }
 
-export async function testSizes(server: Server): Promise<Sizes> {
+/** `takesDo` says that a small query with DO was answered. Otherwise silence to one would be blamed on its size. */
+export async function testSizes(server: Server, takesDo: boolean): Promise<Sizes> {
   // Signatures often make a second size out of the same question.
-  const trials = (await Promise.all([0, DO].map((flags) => sweep(server, flags)))).flat();
+  const trials = (await Promise.all((takesDo ? [0, DO] : [0]).map((flags) => sweep(server, flags)))).flat();
   const silent = trials.some(({ reply }) => !reply);
   // Silence means nothing if the server has stopped answering altogether.
   const stillAnswers = !silent || (await server.ask({ edns: {} }, 'udp')).reply !== undefined;

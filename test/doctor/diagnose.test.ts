@@ -260,6 +260,13 @@ describe('tells a harmless deviation from a fault', () => {
   });
 });
 
+test.for([
+  ['DO', (query) => query.dnssecOk && query.ednsVersion === 0, /^Queries with the DO bit fail/],
+  ['queries without EDNS', (query) => !query.hasOpt, /^Queries without EDNS fail/],
+] as const)('blames nothing else in a server that is deaf to %s', async ([, applies, verdict]) => {
+  expect((await against(unless(applies, silence), 2000)).verdict).toEqual([expect.stringMatching(verdict)]);
+});
+
 test('prints no configuration for a server that refuses every query', async () => {
   const report = await against((query) => reply(query.bytes, { rcode: RCODE.REFUSED }));
   expect(report).toMatchObject({ configuration: null, verdict: [expect.stringContaining('(REFUSED)')] });
