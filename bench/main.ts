@@ -9,6 +9,7 @@ import { markdown } from './report/table.js';
 import { Rig } from './rig.js';
 import type { Schedule } from './rounds.js';
 import { everyday } from './scenarios/everyday.js';
+import { hosts } from './scenarios/hosts.js';
 import { latency } from './scenarios/latency.js';
 import { scale } from './scenarios/scale.js';
 import type { Result, Scenario } from './scenarios/scenario.js';
@@ -24,7 +25,7 @@ const USUAL = {
   tls: throughput('Relay with a TLS listener', 'tls'),
   https: throughput('Relay with an HTTPS listener', 'https'),
 };
-const SCENARIOS: Record<string, Scenario> = { ...USUAL, latency, scale };
+const SCENARIOS: Record<string, Scenario> = { ...USUAL, latency, scale, hosts };
 
 function describeMethod({ core, io }: Rig, { rounds, seconds }: Schedule): string {
   const versions = [ednsProxy(), DNSDIST, UNBOUND].map(

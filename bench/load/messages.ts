@@ -44,6 +44,14 @@ function addressFor(message: Uint8Array, questionEnd: number): number {
   return hash >>> 0;
 }
 
+/** What `queryName(serial)` must resolve to. */
+export function addressOf(serial: number): string {
+  const query = newQuery();
+  rewriteQuery(query, 0, serial, 0);
+  const address = addressFor(query, QUESTION_END);
+  return [24, 16, 8, 0].map((shift) => (address >>> shift) & 255).join('.');
+}
+
 const scratch = new Uint8Array(512);
 /** A view for each length, since making one costs more than the rest of the answer. */
 const views = Array.from(scratch, (_, length) => scratch.subarray(0, length));
