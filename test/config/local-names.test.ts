@@ -1,3 +1,4 @@
+import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -93,6 +94,12 @@ describe('a hosts file', () => {
 
   test('that is missing is an error', () => {
     expect(complaint('local:\n  hosts:\n    - gone')).toMatch(/^proxy.yaml:3: local.hosts\[0\]: cannot read gone/);
+  });
+
+  test('of more than 64 MiB is refused', () => {
+    const hosts = join(scratch({ hosts: '192.0.2.7 a\n' }), 'hosts');
+    truncateSync(hosts, 64 * 2 ** 20 + 1);
+    expect(complaint(JSON.stringify({ local: { hosts } }))).toContain('larger than 64 MiB');
   });
 
   test('that is large is read whole, and at a reload lets other work through', async () => {
