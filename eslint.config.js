@@ -17,7 +17,7 @@ const LAYERS = {
   gate: ['wire', 'names', 'time', 'net', 'config', 'telemetry', 'ingress', 'findings'],
   transport: ['wire', 'time', 'net', 'config', 'telemetry'],
   upstream: ['wire', 'time', 'net', 'config', 'telemetry', 'transport', 'findings'],
-  exchange: ['wire', 'time', 'net', 'config', 'telemetry', 'transport', 'upstream'],
+  exchange: ['wire', 'time', 'net', 'config', 'telemetry', 'ingress', 'transport', 'upstream'],
   relay: ['wire', 'time', 'net', 'config', 'telemetry', 'ingress', 'transport', 'upstream', 'exchange', 'findings'],
   forwarder: ['wire', 'time', 'net', 'config', 'telemetry', 'ingress', 'transport', 'upstream', 'exchange', 'findings'],
   capture: ['wire', 'net'],

@@ -12,6 +12,8 @@ export const TIMED_OUT = serverFailure(InfoCode.NO_REACHABLE_AUTHORITY, 'no repl
 export const NO_UPSTREAM = serverFailure(InfoCode.NO_REACHABLE_AUTHORITY, 'no upstream can be asked');
 export const FORBIDDEN_LABEL = serverFailure(InfoCode.INVALID_DATA, 'forbidden label type in the reply');
 export const BROKEN_TRANSFER = serverFailure(InfoCode.INVALID_DATA, 'malformed message in the transfer');
+export const UNUSABLE = serverFailure(InfoCode.INVALID_DATA, 'no usable reply from the upstream');
+export const INTERNAL_ERROR = serverFailure(InfoCode.OTHER, 'internal error');
 export const STOPPING = serverFailure(InfoCode.OTHER, 'shutting down');
 
 export const BY_TRANSPORT_ERROR: Record<TransportError, Failure> = {

@@ -1,36 +1,43 @@
-/** What the attempts of one answered query show about the upstream that answered it. */
-import { isAnswer } from '../wire/header.js';
-import type { Message } from '../wire/message.js';
-import type { PlannedAttempt } from './planned-attempt.js';
-import { Question } from './question.js';
+/** What the fallbacks of one answered query show about the upstream that answered it. */
+import type { ExchangeAttempt } from '../exchange/attempt.js';
+import { causeOf } from '../exchange/blame.js';
+import { attemptsAt } from '../exchange/strategy.js';
+import { askAgain } from '../upstream/quirk-tests.js';
+import { hasOptions, type Form } from './form.js';
 
-export function learnFrom(all: readonly PlannedAttempt[], winner: PlannedAttempt, reply: Message): void {
-  const { dossier, plan } = winner;
-  const { knowledge, upstream } = dossier;
+type Tried = ExchangeAttempt<Form>;
+
+/** `size` is that of the winner's answer. */
+export function learnFrom(attempts: readonly Tried[], winner: Tried, size: number): void {
+  const own = attemptsAt(winner.upstream, attempts);
+  if (winner.outcome !== 'answer' || own.length === 1) return;
+  // The plainest form differs in several things at once, and only probes can tell which one mattered.
+  if (winner.plan.lastResort) winner.upstream.state.diagnosis.examine(own[0]!.query, own[0]!.datagram);
+  else learnFromRejection(own, winner);
+  if (!winner.datagram) learnFromStream(own, winner, size);
+}
+
+function learnFromRejection(own: readonly Tried[], { plan, upstream }: Tried): void {
+  if (hasOptions(plan)) return;
+  const rejected = own.findLast(
+    (attempt) => attempt.rejected && (plan.edns ? hasOptions(attempt.plan) : attempt.plan.edns),
+  );
+  if (!rejected) return;
+  const quirk = plan.edns ? 'no_options' : 'no_edns';
+  upstream.state.capabilities.sawRejection(quirk, rejected.query, causeOf(rejected), upstream.clock.now);
+}
+
+function learnFromStream(own: readonly Tried[], { upstream, query }: Tried, size: number): void {
+  const { capabilities, diagnosis } = upstream.state;
   const { now } = upstream.clock;
-  const attempts = all.filter((attempt) => attempt.dossier === dossier);
-
-  if (isAnswer(reply.rcode)) {
-    if (!plan.edns && attempts.some(({ fallback }) => fallback === 'no_edns')) knowledge.succeededWithoutEdns(now);
-    // REFUSED was about one subnet, not about options.
-    const optionsRejected = attempts.some(({ fallback, reason }) => fallback === 'no_options' && reason !== 'refused');
-    if (plan.edns && !plan.options && optionsRejected) knowledge.succeededWithoutOptions(now);
+  const datagrams = own.filter((attempt) => attempt.datagram);
+  if (datagrams.length > 0 && datagrams.every(({ outcome }) => outcome === undefined)) {
+    capabilities.sawOnlyTcp(query, now);
+    // The lost datagrams may also be for something in them, and then a plain probe still gets through.
+    if (!capabilities.has('udp_blocked')) diagnosis.onLost(datagrams[0]!.query, true, 0);
+    return;
   }
-  if (!plan.stream) return;
-
-  const datagrams = attempts.filter((attempt) => attempt.datagram);
-  if (datagrams.length > 0 && datagrams.every(({ replies }) => replies === 0)) return knowledge.sawOnlyTcp(now);
-
-  const size = reply.bytes.length;
-  const cut = datagrams.find((attempt) => attempt.truncated && attempt.plan.edns && attempt.plan.size < size);
-  if (cut && datagrams.some((attempt) => attempt.waiting && attempt.plan.edns && attempt.plan.size >= size)) {
-    // Our own query, so that nothing of the client's is kept but the name and type.
-    dossier.witness = new Question(
-      winner.query,
-      { id: 0, settings: dossier.current.config.cache },
-      undefined,
-      undefined,
-    );
-    knowledge.sawBlackHole(cut.plan.size, now);
-  }
+  const cut = datagrams.find(({ outcome, plan }) => outcome === 'truncated' && plan.edns && plan.size < size);
+  const lost = datagrams.find(({ waiting, outcome, plan }) => waiting && !outcome && plan.edns && plan.size >= size);
+  if (cut && lost) capabilities.sawBlackHole(askAgain(lost.query), size, cut.plan.size, now);
 }

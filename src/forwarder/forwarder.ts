@@ -6,17 +6,14 @@ import { SleepClock } from '../time/sleep-clock.js';
 import { ChainedTable } from '../transport/chained-table.js';
 import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
-import type { Upstream } from '../upstream/upstream.js';
 import type { Answer } from './answer.js';
 import { Cache } from './cache/cache.js';
 import type { Entry } from './cache/entry.js';
 import { listEntry, type ListedEntry } from './cache/listing.js';
 import type { CachePartition } from './cache/partition.js';
 import { CachePartitions } from './cache/partitions.js';
-import { Dossier } from './dossier.js';
 import { PendingQuery, type PendingQueryOwner } from './pending-query.js';
 import { Question } from './question.js';
-import { Recheck } from './recheck.js';
 import { resolve, type ResolutionHost } from './resolution.js';
 import { Responder, STALE } from './responder.js';
 import { subnetToSend } from './subnet.js';
@@ -28,7 +25,6 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
   private readonly cache: Cache;
   private readonly metrics: Metrics;
   private readonly sleepClock = new SleepClock();
-  private readonly dossiers = new WeakMap<Upstream, Dossier>();
   private readonly pendingQueries = new ChainedTable<PendingQuery>(8192);
 
   /** `ownSecret` makes the cookies if the configuration has no secret. */
@@ -46,14 +42,6 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
   configure(config: Config): void {
     this.config = config;
     this.responder = new Responder(config, this.ownSecret, this.metrics);
-  }
-
-  dossierOf(upstream: Upstream): Dossier {
-    let dossier = this.dossiers.get(upstream);
-    if (dossier === undefined) this.dossiers.set(upstream, (dossier = new Dossier(upstream, this)));
-    const expired = dossier.knowledge.takeExpired(upstream.clock.now);
-    if (expired !== undefined) upstream.wheel.schedule(new Recheck(dossier, expired), upstream.clock.now);
-    return dossier;
   }
 
   /** `request` has passed the gate. */
@@ -104,7 +92,6 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
       if (standIn) this.respondFrom(standIn, request);
       else this.responder.respond(request, answer, 0);
     }
-    waiters.length = 0;
   }
 
   onOverdue(pending: PendingQuery): void {
@@ -137,7 +124,7 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
       if (stale) pending.startStaleTimer(this.context.clock.now);
       return;
     }
-    const started = new PendingQuery(this, this.context.wheel, question, hash, [request]);
+    const started = new PendingQuery(this, this.context.wheel, question, pool, hash, [request]);
     this.pendingQueries.add(started);
     if (stale) started.startStaleTimer(this.context.clock.now);
     resolve(this, question, pool, request, started);
@@ -149,7 +136,7 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
     if (this.pendingQueries.get(hash) || !this.hasRoom) return;
     this.metrics.cache.prefetches.inc();
     question.detach();
-    const pending = new PendingQuery(this, this.context.wheel, question, hash, []);
+    const pending = new PendingQuery(this, this.context.wheel, question, pool, hash, []);
     this.pendingQueries.add(pending);
     resolve(this, question, pool, request, pending);
   }

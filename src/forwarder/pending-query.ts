@@ -1,6 +1,7 @@
 import type { Request } from '../ingress/request.js';
 import { Timer, type Wheel } from '../time/wheel.js';
 import type { Chained } from '../transport/chained-table.js';
+import type { Pool } from '../upstream/pool.js';
 import type { Answer, AnswerReceiver } from './answer.js';
 import type { Question } from './question.js';
 
@@ -23,6 +24,7 @@ export class PendingQuery implements AnswerReceiver, Chained<PendingQuery> {
     private readonly owner: PendingQueryOwner,
     private readonly wheel: Wheel,
     readonly question: Question,
+    private readonly pool: Pool,
     /** The hash of the question. */
     readonly key: number,
     readonly waiters: Request[],
@@ -40,7 +42,16 @@ export class PendingQuery implements AnswerReceiver, Chained<PendingQuery> {
 
   onAnswer(answer: Answer): void {
     if (this.staleTimer) this.wheel.cancel(this.staleTimer);
-    this.owner.complete(this, answer);
+    try {
+      // A query that a loop brings back joins the one that it came from, and both wait in vain.
+      const mayLoop = answer.outcome === 'failure' && this.waiters.length > 1;
+      this.owner.complete(this, answer);
+      if (mayLoop) this.pool.checkForLoops(this.question.query);
+    } finally {
+      // Does nothing to a request that was answered.
+      for (const request of this.waiters) request.drop('internal_error');
+      this.waiters.length = 0;
+    }
   }
 }
 

@@ -1,141 +1,129 @@
 /** Transparent mode (RFC 6891 §6.2.6, RFC 5625): only the ID changes, nothing is cached and nothing falls back. */
 import type { Config } from '../config/config.js';
-import type { Request } from '../ingress/request.js';
-import { Attempt } from '../transport/attempt.js';
-import type { TransportFailure } from '../transport/failure.js';
-import { Exchange } from '../exchange/exchange.js';
+import { ExchangeAttempt, type Plan } from '../exchange/attempt.js';
 import type { ExchangeContext } from '../exchange/context.js';
-import { BROKEN_TRANSFER, TIMED_OUT } from '../exchange/failures.js';
+import { Copies } from '../exchange/copies.js';
+import { Exchange, type ExchangeClient } from '../exchange/exchange.js';
+import { serverFailure } from '../exchange/failures.js';
+import type { Request } from '../ingress/request.js';
+import type { Requestor } from '../transport/attempt.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Upstream } from '../upstream/upstream.js';
-import { MAX_MESSAGE_SIZE, Opcode } from '../wire/header.js';
+import { MAX_MESSAGE_SIZE, Opcode, Rcode } from '../wire/header.js';
 import { truncatedReply, type Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
 import { NO_OPTION, OptionCode } from '../wire/opt.js';
-import { TransferProgress } from './transfer.js';
+import { InfoCode } from '../wire/options/extended-error.js';
+import { RELAY } from './strategy.js';
+import { Transfer } from './transfer.js';
 
 /** The most that a datagram holds. */
 const MAX_IPV4_PAYLOAD = 65507;
 const MAX_IPV6_PAYLOAD = 65527;
 
-/** `request` has been held. */
-export function relay(request: Request, pool: Pool, context: ExchangeContext, config: Config): void {
-  const { query, origin } = request;
-  const exchange = query.isTransfer
-    ? new Transfer(request, pool, context, config)
-    : new Relay(request, pool, context, config);
-  // A server cookie is good only at the server that made it.
-  const sticky = pool.members.length > 1 && query.findOption(OptionCode.cookie) !== NO_OPTION;
-  exchange.start(sticky ? pool.pickFor(origin.client) : pool.pick());
-}
+const OVER_DATAGRAM: Plan = { stream: false };
+const OVER_STREAM: Plan = { stream: true };
 
-function neverLeft({ failure }: Attempt<Upstream>): boolean {
-  return failure?.kind === 'connect' || failure?.kind === 'no_socket';
-}
+const FUTILE = serverFailure(InfoCode.OTHER, 'many copies of this query have just failed; is there a forwarding loop?');
 
-class Relay extends Exchange<Attempt<Upstream>> {
+/** Relays the queries of one route. */
+export class Relay {
   constructor(
-    protected readonly request: Request,
-    pool: Pool,
-    context: ExchangeContext,
-    private readonly config: Config,
-  ) {
-    super(context, pool, request.origin, request.observation);
+    readonly pool: Pool,
+    readonly context: ExchangeContext,
+    readonly config: Config,
+  ) {}
+
+  /** `request` has been held. */
+  handle(request: Request): void {
+    const { pool, context } = this;
+    const { copies } = context;
+    const { query, origin } = request;
+    const key = Copies.keyOf(query);
+    if (copies.isFutile(key, context.clock.now) && pool.healthy) {
+      context.telemetry.metrics.rejected.loop.inc();
+      return request.fail(FUTILE, this.config.edns.udpSize);
+    }
+
+    const relayed = new RelayedQuery(this, request, key);
+    const isCrowded = copies.add(key);
+    // A server cookie is good only at the server that made it.
+    const sticky = pool.members.length > 1 && query.findOption(OptionCode.cookie) !== NO_OPTION;
+    new Exchange(context, pool, relayed, request).start(
+      sticky ? pool.pickFor(origin.client, relayed) : pool.pick(relayed),
+    );
+    if (isCrowded) pool.checkForLoops(query);
+  }
+}
+
+class RelayedQuery implements ExchangeClient<Plan> {
+  readonly strategy = RELAY;
+  private counted = true;
+
+  constructor(
+    private readonly relay: Relay,
+    private readonly request: Request,
+    private readonly key: number,
+  ) {}
+
+  get query(): Message {
+    return this.request.query;
   }
 
-  protected attemptAt(upstream: Upstream): Attempt<Upstream> | undefined {
-    const { query, origin } = this.request;
-    // An update that was applied, and whose reply was lost, must not be applied again.
-    if (query.opcode === Opcode.UPDATE && !this.attempts.every(neverLeft)) return undefined;
-    const datagram = upstream.hasDatagrams && (origin.transport === 'udp' || !upstream.hasStreams);
-    return (datagram ? this.datagramsLeft : this.mayStreamTo(upstream))
-      ? new Attempt(this, upstream, query, datagram)
-      : undefined;
+  get allowsTrial(): boolean {
+    const { query } = this;
+    return query.opcode === Opcode.QUERY && !query.asksForTransfer;
   }
 
-  protected take(attempt: Attempt<Upstream>, reply: Message): void {
-    this.finish();
-    this.pass(attempt, reply, true);
+  suits(upstream: Upstream): boolean {
+    return upstream.state.capabilities.obstacleTo(this.query, !this.firstPlan(upstream).stream) === undefined;
   }
 
-  protected onGiveUp(failure: Failure): void {
-    this.request.fail(failure, this.config.edns.udpSize);
+  firstPlan({ hasDatagrams, hasStreams }: Upstream): Plan {
+    return hasDatagrams && (this.request.origin.transport === 'udp' || !hasStreams) ? OVER_DATAGRAM : OVER_STREAM;
   }
 
-  /** `whole` is false for the start of a transfer that the client's transport cannot carry. */
-  protected pass(attempt: Attempt<Upstream>, reply: Message, whole: boolean): void {
-    const { request } = this;
+  createAttempt(requestor: Requestor<Upstream>, upstream: Upstream, plan: Plan): ExchangeAttempt {
+    return new ExchangeAttempt(requestor, upstream, this.query, plan);
+  }
+
+  onReply(attempt: ExchangeAttempt, reply: Message): boolean {
+    const { request, query } = this;
+    const { context, config } = this.relay;
+    this.uncount(reply.rcode === Rcode.SERVFAIL);
+    if (query.isTransfer && !attempt.datagram && attempt.succeeded) {
+      new Transfer(request, attempt, context, config.edns.udpSize).onReply(attempt, reply);
+      return true;
+    }
     const limit = this.sizeLimit(attempt);
-    const fits = whole && reply.bytes.length <= limit;
-    request.respond(fits ? reply.bytes : truncatedReply(request.query, reply, limit), reply.rcode);
+    request.respond(reply.bytes.length <= limit ? reply.bytes : truncatedReply(query, reply, limit), reply.rcode);
+    return true;
   }
 
-  private sizeLimit({ datagram }: Attempt<Upstream>): number {
+  onFailure(failure: Failure): void {
+    this.uncount(true);
+    try {
+      this.request.fail(failure, this.relay.config.edns.udpSize);
+    } finally {
+      this.request.drop('internal_error'); // Does nothing to a request that was answered.
+    }
+  }
+
+  private uncount(failed: boolean): void {
+    if (!this.counted) return;
+    this.counted = false;
+    const { copies, clock, timeout } = this.relay.context;
+    copies.remove(this.key, failed ? clock.now + timeout : undefined);
+  }
+
+  private sizeLimit({ datagram }: ExchangeAttempt): number {
     const { query, origin } = this.request;
     if (origin.transport !== 'udp') return MAX_MESSAGE_SIZE;
     // An upstream that saw the client's size over UDP and exceeded it is passed as it is, unless the operator objects.
-    const passOversize = datagram && (!this.config.relay.truncate || query.signed);
+    const passOversize = datagram && (!this.relay.config.relay.truncate || query.signed);
     return Math.min(
       passOversize ? MAX_MESSAGE_SIZE : query.udpSize,
       origin.client.isIpv4 ? MAX_IPV4_PAYLOAD : MAX_IPV6_PAYLOAD,
     );
-  }
-}
-
-/** AXFR and IXFR: many messages, at the client's pace. The timeout runs between them. */
-class Transfer extends Relay {
-  private readonly progress = new TransferProgress(this.request.query);
-  /** The attempt whose messages the client is getting. From then on there is no other. */
-  private source: Attempt<Upstream> | undefined = undefined;
-  private paused = false;
-
-  override expire(): void {
-    if (this.source === undefined) return super.expire();
-    if (this.paused)
-      this.extendDeadline(); // The limit on slow readers ends this, not ours.
-    else this.giveUp(TIMED_OUT);
-  }
-
-  override onFailure(attempt: Attempt<Upstream>, failure: TransportFailure): void {
-    if (this.source === undefined || attempt === this.source) super.onFailure(attempt, failure);
-  }
-
-  protected override attemptAt(upstream: Upstream): Attempt<Upstream> | undefined {
-    return this.source === undefined ? super.attemptAt(upstream) : undefined;
-  }
-
-  protected override take(attempt: Attempt<Upstream>, reply: Message): void {
-    const { request } = this;
-    if (reply.fault !== undefined && !reply.truncated) {
-      attempt.upstream.metrics.ignored.malformed.inc();
-      attempt.upstream.logFailure('a message of a transfer cannot be read');
-      return this.giveUp(BROKEN_TRANSFER);
-    }
-    const last = attempt.datagram || this.progress.endsWith(reply);
-    if (last || !request.origin.sendPart || !request.origin.open) {
-      this.finish(false);
-      return this.pass(attempt, reply, last);
-    }
-    if (this.source === undefined) for (const other of this.attempts) if (other !== attempt) other.release();
-    this.source = attempt;
-    this.extendDeadline();
-    if (!request.respondInPart(reply.bytes, this.resume)) this.setPaused(true);
-  }
-
-  private readonly resume = (): void => {
-    if (this.request.done) return;
-    if (!this.request.origin.open) return this.giveUp(TIMED_OUT);
-    this.extendDeadline();
-    this.setPaused(false);
-  };
-
-  private setPaused(paused: boolean): void {
-    this.paused = paused;
-    this.source?.holder?.setPaused?.(paused);
-  }
-
-  private extendDeadline(): void {
-    const { wheel, clock, timeout } = this.context;
-    wheel.schedule(this, clock.now + timeout);
   }
 }

@@ -1,62 +1,103 @@
-import { readU16, readU32 } from '../wire/bytes.js';
-import { ANCOUNT_AT, NSCOUNT_AT, Rcode } from '../wire/header.js';
-import type { Message } from '../wire/message.js';
-import { skipName } from '../wire/name.js';
-import { RDATA_AT, SOA_SERIAL_FROM_END, Type, recordEnd, skipRecords } from '../wire/record.js';
+import type { ExchangeContext } from '../exchange/context.js';
+import { BROKEN_TRANSFER, BY_TRANSPORT_ERROR, FORBIDDEN_LABEL, STOPPING, TIMED_OUT } from '../exchange/failures.js';
+import type { Request } from '../ingress/request.js';
+import type { Parties } from '../net/proxy-protocol.js';
+import { Timer } from '../time/wheel.js';
+import type { Attempt, Requestor } from '../transport/attempt.js';
+import type { TransportFailure } from '../transport/failure.js';
+import type { Upstream } from '../upstream/upstream.js';
+import { MAX_MESSAGE_SIZE } from '../wire/header.js';
+import { truncatedReply, type Failure } from '../wire/local-reply.js';
+import { isLabelFault, type Message } from '../wire/message.js';
+import { TransferProgress } from './transfer-progress.js';
 
-function serialAt(bytes: Uint8Array, fields: number): number | undefined {
-  const serial = recordEnd(bytes, fields) - SOA_SERIAL_FROM_END;
-  return readU16(bytes, fields) === Type.SOA && serial >= fields + RDATA_AT ? readU32(bytes, serial) : undefined;
-}
+/** AXFR and IXFR from their first message on: many messages, at the client's pace. The timeout runs between them. */
+export class Transfer extends Timer implements Requestor<Upstream> {
+  readonly attempts: readonly Attempt<Upstream>[];
+  readonly parties: Parties;
+  private readonly progress: TransferProgress;
+  private paused = false;
 
-/** RFC 1982 §3.2 */
-function isNewer(serial: number, than: number): boolean {
-  return ((serial - than) | 0) > 0;
-}
-
-/** Follows the messages of an AXFR or IXFR to find the last, which nothing marks (RFC 5936 §2.2, RFC 1995 §4). */
-export class TransferProgress {
-  private readonly incrementalAllowed: boolean;
-  /** The version that an IXFR client has. */
-  private readonly clientSerial: number | undefined;
-  private finalSerial = 0;
-  private records = 0;
-  private soas = 0;
-  private incremental = false;
-
-  constructor(query: Message) {
-    const { bytes } = query;
-    this.incrementalAllowed = query.qtype === Type.IXFR;
-    const authority = skipRecords(bytes, query.recordsStart, readU16(bytes, ANCOUNT_AT));
-    this.clientSerial = readU16(bytes, NSCOUNT_AT) > 0 ? serialAt(bytes, skipName(bytes, authority)) : undefined;
+  /** Takes `source` over from its exchange. No other attempt follows. */
+  constructor(
+    private readonly request: Request,
+    private readonly source: Attempt<Upstream>,
+    private readonly context: ExchangeContext,
+    private readonly ownUdpSize: number,
+  ) {
+    super();
+    this.attempts = [source];
+    this.parties = request.origin;
+    this.progress = new TransferProgress(request.query);
+    source.requestor = this;
+    this.extendDeadline();
   }
 
-  /** Call it once for each message, in order. */
-  endsWith(reply: Message): boolean {
-    const { bytes } = reply;
-    if (reply.rcode !== Rcode.NOERROR || reply.fault !== undefined || reply.truncated) return true;
-    let at = reply.recordsStart;
-    for (let left = readU16(bytes, ANCOUNT_AT); left > 0; left--) {
-      const fields = skipName(bytes, at);
-      if (this.isLastRecord(serialAt(bytes, fields))) return true;
-      at = recordEnd(bytes, fields);
+  onReply(attempt: Attempt<Upstream>, reply: Message): void {
+    const { request } = this;
+    const { query, origin } = request;
+    if (attempt.replies > 1) request.observation?.onReply(attempt, reply);
+    if (isLabelFault(reply.fault)) {
+      this.context.reportForbiddenLabel(attempt.upstream.name, reply);
+      return this.fail(FORBIDDEN_LABEL);
     }
-    if (this.records !== 1 || !this.incrementalAllowed) return this.records === 0;
-    // A lone SOA says "you are up to date", unless it is newer: then more is coming.
-    return this.clientSerial === undefined || !isNewer(this.finalSerial, this.clientSerial);
+    if (reply.fault !== undefined && !reply.truncated) {
+      attempt.upstream.logFailure('a message of a transfer cannot be read');
+      return this.fail(BROKEN_TRANSFER);
+    }
+
+    const isLast = this.progress.endsWith(reply);
+    if (!isLast && origin.sendPart && origin.open) {
+      this.extendDeadline();
+      if (!request.respondInPart(reply.bytes, this.resume)) this.setPaused(true);
+      return;
+    }
+    this.end();
+    // A transport that carries one message gets TC for a transfer that has more.
+    const limit = origin.transport === 'udp' ? query.udpSize : MAX_MESSAGE_SIZE;
+    const fits = isLast && reply.bytes.length <= limit;
+    request.respond(fits ? reply.bytes : truncatedReply(query, reply, limit), reply.rcode);
   }
 
-  /** `serial` is undefined for a record that is no SOA. */
-  private isLastRecord(serial: number | undefined): boolean {
-    this.records++;
-    if (serial === undefined) return this.records === 1;
-    this.soas++;
-    if (this.records === 1) {
-      this.finalSerial = serial;
-      return false;
-    }
-    if (this.records === 2) this.incremental = this.incrementalAllowed && serial !== this.finalSerial;
-    // Each difference has two SOAs, the old and the new. The final SOA stands where the next old one would.
-    return !this.incremental || (this.soas % 2 === 0 && serial === this.finalSerial);
+  onFailure(attempt: Attempt<Upstream>, failure: TransportFailure): void {
+    this.request.observation?.onFailure(attempt, failure.cause);
+    this.fail(BY_TRANSPORT_ERROR[failure.kind]);
+  }
+
+  expire(): void {
+    // The limit on slow readers ends a pause, not ours.
+    if (this.paused) this.extendDeadline();
+    else this.fail(TIMED_OUT);
+  }
+
+  abort(): void {
+    this.fail(STOPPING);
+  }
+
+  private readonly resume = (): void => {
+    if (this.request.done) return;
+    if (!this.request.origin.open) return this.fail(TIMED_OUT);
+    this.extendDeadline();
+    this.setPaused(false);
+  };
+
+  private setPaused(paused: boolean): void {
+    this.paused = paused;
+    this.source.holder?.setPaused?.(paused);
+  }
+
+  private extendDeadline(): void {
+    const { wheel, clock, timeout } = this.context;
+    wheel.schedule(this, clock.now + timeout);
+  }
+
+  private fail(failure: Failure): void {
+    this.end();
+    this.request.fail(failure, this.ownUdpSize);
+  }
+
+  private end(): void {
+    this.context.wheel.cancel(this);
+    this.source.release();
   }
 }

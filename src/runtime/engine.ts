@@ -11,9 +11,11 @@ import type { FindingSink } from '../telemetry/finding-monitor.js';
 import type { Log } from '../telemetry/log.js';
 import { QueryLog } from '../telemetry/query-log.js';
 import { Telemetry, type Report } from '../telemetry/telemetry.js';
+import { Throttle } from '../telemetry/throttle.js';
 import { Clock } from '../time/clock.js';
 import { Wheel } from '../time/wheel.js';
 import { ExchangeContext } from '../exchange/context.js';
+import type { ProbeQuestion } from '../upstream/probe.js';
 import { UpstreamRegistry } from '../upstream/registry.js';
 import { VERSION } from '../version.js';
 import { Pipeline } from './pipeline.js';
@@ -21,6 +23,8 @@ import { buildRouter } from './routing.js';
 import type { Secrets, Service, Started } from './service.js';
 
 const DRAIN_POLL_MS = 10;
+/** A client can replay a probe at any rate, and each report is a message to every worker. */
+const LOOP_REPORTS_PER_SECOND = 200;
 
 export interface EngineOptions {
   readonly log: Log;
@@ -29,7 +33,7 @@ export interface EngineOptions {
   /** Those that must not miss the first query. */
   readonly subscriptions: Iterable<Subscription>;
   /** Given to a worker, which shares its ports with others and must tell them when a probe comes back. */
-  readonly siblings?: { reportLoop(tag: string): void };
+  readonly siblings?: { reportLoop(probe: ProbeQuestion): void };
 }
 
 /** One process that answers queries, assembled from a configuration. */
@@ -79,13 +83,12 @@ export class Engine implements Service {
     this.feeds = new Feeds(telemetry.observers);
     this.context = new ExchangeContext(wheel, telemetry);
     this.forwarder = new Forwarder(this.context, config, secrets.cookie);
-    this.upstreams = new UpstreamRegistry({ io, wheel, telemetry, probeSecret: secrets.probe }, (upstream) =>
-      this.forwarder.dossierOf(upstream),
-    );
-    this.pipeline = new Pipeline(this.context, (tag, pool) => {
-      const finding = this.upstreams.takeProbe(tag, pool);
-      if (finding === 'loop') siblings?.reportLoop(tag);
-      return finding !== 'foreign';
+    this.upstreams = new UpstreamRegistry({ io, wheel, telemetry, probeSecret: secrets.probe });
+    const loopReports = new Throttle(LOOP_REPORTS_PER_SECOND, LOOP_REPORTS_PER_SECOND);
+    this.pipeline = new Pipeline(this.context, (probe, pool) => {
+      const way = this.upstreams.takeProbe(probe, pool);
+      if (way === 'loop' && loopReports.take(telemetry.clock.now)) siblings?.reportLoop(probe);
+      return way !== 'foreign';
     });
     this.listeners = new Listeners(this.pipeline, io, { shared: siblings !== undefined, reusePort: config.reusePort });
     const build = { version: VERSION, node: process.versions.node, udp_io: io.name };
@@ -122,9 +125,9 @@ export class Engine implements Service {
   }
 
   /** A probe came back to another worker. */
-  markLooping(tag: string): void {
+  onProbeLooped(probe: ProbeQuestion): void {
     this.telemetry.clock.tick();
-    this.upstreams.markLooping(tag);
+    this.upstreams.onProbeLooped(probe);
   }
 
   async stop(grace: number): Promise<void> {

@@ -5,9 +5,8 @@ import type { Forwarder } from '../forwarder/forwarder.js';
 import { checkEdns, isForwardable, type Refusal } from '../gate/verdict.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
 import type { Answerer } from '../local/answerer.js';
-import { relay } from '../relay/relay.js';
+import type { Relay } from '../relay/relay.js';
 import type { RcodeCounters } from '../telemetry/rcode-counters.js';
-import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
 import type { Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
@@ -41,11 +40,7 @@ export class Route {
 export class RelayHandler implements Handler {
   readonly mode = 'relay';
 
-  constructor(
-    private readonly pool: Pool,
-    private readonly context: ExchangeContext,
-    private readonly config: Config,
-  ) {}
+  constructor(private readonly relay: Relay) {}
 
   /** EDNS is between the client and the upstream. */
   check(): undefined {
@@ -53,15 +48,15 @@ export class RelayHandler implements Handler {
   }
 
   handle(request: Request): void {
-    const { pool, config } = this;
-    if (request.hold(pool.healthy)) return relay(request, pool, this.context, config);
+    const { pool } = this.relay;
+    if (request.hold(pool.healthy)) return this.relay.handle(request);
     request.countOverload();
     pool.checkForLoops();
     this.fail(request, OVERLOADED);
   }
 
   fail(request: Request, failure: Failure, extraFlags = 0): void {
-    request.fail(failure, this.config.edns.udpSize, extraFlags);
+    request.fail(failure, this.relay.config.edns.udpSize, extraFlags);
   }
 }
 

@@ -11,7 +11,7 @@ import type { Drop } from '../telemetry/families.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { ExchangeContext } from '../exchange/context.js';
 import type { Pool } from '../upstream/pool.js';
-import { tagOf } from '../upstream/probe.js';
+import { probeIn, type ProbeQuestion } from '../upstream/probe.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { Rcode, TC } from '../wire/header.js';
 import { walk } from '../wire/walk.js';
@@ -32,7 +32,7 @@ export class Pipeline implements Ingress {
   /** `isOwnProbe` is asked about each query that looks like a probe. Call `configure` before the first query. */
   constructor(
     private readonly context: ExchangeContext,
-    private readonly isOwnProbe: (tag: string, pool: Pool) => boolean,
+    private readonly isOwnProbe: (probe: ProbeQuestion, pool: Pool) => boolean,
   ) {
     this.telemetry = context.telemetry;
     this.capacity = new Capacity(this.telemetry);
@@ -81,10 +81,9 @@ export class Pipeline implements Ingress {
     if (origin.transport !== 'udp') telemetry.sightings.noteStreamQuery(origin.client);
     if (telemetry.observers.listening) request.observation = telemetry.observers.onQuery(query, origin, mode);
 
-    // First, since a loop is a flood, and the rate limit would hide its probe. No loop runs through a client that is
-    // refused, and one who has seen a probe on its way to the root must not be able to take an upstream out with it.
-    const tag = tagOf(query);
-    if (tag !== undefined && this.access.allow.has(origin.client) && this.isOwnProbe(tag, route.pool))
+    // First, since a loop is a flood, and the rate limit would hide its probe. No loop runs through a refused client.
+    const probe = probeIn(query);
+    if (probe !== undefined && this.access.allow.has(origin.client) && this.isOwnProbe(probe, route.pool))
       return refuse(request, LOOPED, handler, telemetry);
     if (this.rateLimiter !== undefined && !this.isWithinRate(request, handler, this.rateLimiter)) return;
     const refusal = checkAccess(query, origin.client, this.access) ?? checkForm(query) ?? handler.check(query);

@@ -9,6 +9,7 @@ import { FIXED_ANSWERS, FixedAnswerer } from '../local/fixed-answer.js';
 import { LocalNames } from '../local/local-names.js';
 import { ReplyWriter } from '../local/reply-writer.js';
 import { NameTable } from '../names/name-table.js';
+import { Relay } from '../relay/relay.js';
 import type { Pool } from '../upstream/pool.js';
 import type { UpstreamRegistry } from '../upstream/registry.js';
 import { ForwarderHandler, LocalHandler, RelayHandler, Route, type Handler } from './handlers.js';
@@ -68,7 +69,7 @@ export function buildRouter(
 function handlersOf(route: RouteConfig, pool: Pool, partition: CachePartition, parts: Parts): Handlers {
   const { config, context, forwarder, local } = parts;
   const { mode, zones, answer } = route;
-  const relay = new RelayHandler(pool, context, config);
+  const relay = new RelayHandler(new Relay(pool, context, config));
   // On a relay's route the forwarder only looks up the targets of local aliases, and keeps nothing.
   const kept = mode === 'relay' ? { id: partition.id, settings: { ...partition.settings, enabled: false } } : partition;
   const forward = new ForwarderHandler(forwarder, pool, kept, config);

@@ -7,6 +7,7 @@ import { RunError } from '../errors.js';
 import type { FindingSink } from '../telemetry/finding-monitor.js';
 import type { LogOutput } from '../telemetry/log.js';
 import type { Report } from '../telemetry/telemetry.js';
+import type { ProbeQuestion } from '../upstream/probe.js';
 import type { Started } from './service.js';
 import type { Call, News, Order } from './worker-messages.js';
 
@@ -43,7 +44,7 @@ export class WorkerHandle {
     findings: FindingSink,
     private readonly subscriptions: ReadonlyMap<number, Subscription>,
     onStderr: (line: string) => void,
-    onLoop: (tag: string) => void,
+    onLoop: (probe: ProbeQuestion) => void,
   ) {
     // The kernel spreads the connections, which spares each a hop through this process.
     cluster.schedulingPolicy = cluster.SCHED_NONE;
@@ -81,7 +82,7 @@ export class WorkerHandle {
         else if (news.type === 'sightings') findings.onSightings(news.batch);
         else if (news.type === 'result') this.calls.get(news.serial)?.(news.value);
         else if (news.type === 'batch') void this.deliver(news);
-        else if (news.type === 'loop') onLoop(news.tag);
+        else if (news.type === 'loop') onLoop(news.probe);
         if (news.type === 'report') output.onDropped(news.linesDropped);
         this.news.emit(news.type);
       });

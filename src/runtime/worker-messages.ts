@@ -6,6 +6,7 @@ import type { StandingEvidence } from '../findings/finding.js';
 import type { FindingChange } from '../findings/registry.js';
 import type { SightingBatch } from '../findings/sightings.js';
 import type { Report } from '../telemetry/telemetry.js';
+import type { ProbeQuestion } from '../upstream/probe.js';
 import type { Secrets, Started } from './service.js';
 
 /** An order that gets a `result`. */
@@ -24,7 +25,7 @@ export type Order =
     }
   | { readonly type: 'reload'; readonly config: Config }
   | { readonly type: 'report' }
-  | { readonly type: 'loop'; readonly tag: string }
+  | { readonly type: 'loop'; readonly probe: ProbeQuestion }
   | (Call & { readonly serial: number })
   | { readonly type: 'delivered' | 'unsubscribe'; readonly id: number }
   | { readonly type: 'stop'; readonly grace: number };
@@ -39,4 +40,4 @@ export type News =
   | { readonly type: 'result'; readonly serial: number; readonly value?: unknown }
   | { readonly type: 'batch'; readonly id: number; readonly batch: Batch }
   | { readonly type: 'report'; readonly report: Report; readonly linesDropped: number }
-  | { readonly type: 'loop'; readonly tag: string };
+  | { readonly type: 'loop'; readonly probe: ProbeQuestion };

@@ -54,7 +54,7 @@ async function start({ config, secrets, number, feeds }: Order & { type: 'start'
       secrets,
       findings: { onChange: (change, evidence) => tell({ type: 'finding', change, evidence }), onSightings },
       subscriptions: subscriptions.values(),
-      siblings: { reportLoop: (tag) => tell({ type: 'loop', tag }) },
+      siblings: { reportLoop: (probe) => tell({ type: 'loop', probe }) },
     });
     tell({ type: 'started', started: engine.started });
     return engine;
@@ -77,7 +77,7 @@ async function obey(order: Exclude<Order, { type: 'start' }>, engine: Engine): P
       return;
     }
     case 'loop':
-      return engine.markLooping(order.tag);
+      return engine.onProbeLooped(order.probe);
     case 'control': {
       const [value] = await engine.call(order.method, order.name);
       return tell({ type: 'result', serial: order.serial, value });

@@ -124,7 +124,7 @@ export class Workers implements Service {
       findings,
       this.subscriptions,
       (line) => log.error({ worker: number }, line),
-      (tag) => this.handles.forEach((other) => other !== handle && other.send({ type: 'loop', tag })),
+      (probe) => this.handles.forEach((other) => other !== handle && other.send({ type: 'loop', probe })),
     );
     const bornAt = performance.now();
     this.handles.add(handle);

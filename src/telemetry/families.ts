@@ -57,15 +57,16 @@ export type TransportError = (typeof TRANSPORT_ERRORS)[number];
 export const IGNORED_REPLIES = ['unmatched', 'malformed', 'cookie', 'subnet'] as const;
 export type IgnoredReply = (typeof IGNORED_REPLIES)[number];
 
-/** The steps down, and what can cause each. */
+/** The fallbacks, and the usual causes of each. These series exist from the start, and others appear when counted. */
 export const FALLBACKS = {
   no_edns: ['formerr', 'notimp', 'servfail', 'broken_edns'],
   no_options: ['formerr', 'badvers', 'refused'],
   smaller_size: ['timeout'],
+  larger_size: ['truncated'],
   tcp: ['truncated', 'timeout', 'unreachable', 'badcookie', 'no_cookie'],
 } as const;
 export type Fallback = keyof typeof FALLBACKS;
-export type RetryReason = (typeof FALLBACKS)[Fallback][number] | TransportError | 'bad_reply';
+export type RetryReason = (typeof FALLBACKS)[Fallback][number] | TransportError | 'malformed' | 'bad_reply' | 'trial';
 
 /** The rest are `other`. */
 export const QUERY_TYPES =
@@ -106,6 +107,7 @@ export function defineFamilies(all: Catalogue) {
     cookies: all.counter('cookies_total', 'Queries with a cookie, by the state of its server part.'),
 
     upstreamQueries: all.counter('upstream_queries_total', 'Queries sent to an upstream, probes aside.'),
+    upstreamResponses: all.counter('upstream_responses_total', 'Replies from an upstream, probes aside, by RCODE.'),
     upstreamDuration: all.histogram('upstream_duration_seconds', 'Time from an attempt to its reply.', SECONDS_EDGES),
     upstreamErrors: all.counter('upstream_errors_total', 'Attempts that the transport to an upstream failed.'),
     upstreamSocketErrors: all.counter('upstream_socket_errors_total', 'Errors on sockets to an upstream, by name.'),

@@ -8,11 +8,13 @@ import {
   type RetryReason,
   type TransportError,
 } from './families.js';
+import { RcodeCounters } from './rcode-counters.js';
 import type { Counter, Family, Gauge, Histogram } from './series.js';
 
 /** The series of one upstream. */
 export class UpstreamMetrics {
   readonly queries: Counter;
+  readonly responses: RcodeCounters;
   readonly duration: Histogram;
   readonly errors: Record<TransportError, Counter>;
   readonly ignored: Record<IgnoredReply, Counter>;
@@ -27,6 +29,7 @@ export class UpstreamMetrics {
     private readonly onClose: () => void,
   ) {
     this.queries = families.upstreamQueries.with({ upstream });
+    this.responses = new RcodeCounters(families.upstreamResponses, { upstream });
     this.duration = families.upstreamDuration.with({ upstream });
     this.errors = families.upstreamErrors.each('reason', TRANSPORT_ERRORS, { upstream });
     this.ignored = families.ignoredReplies.each('reason', IGNORED_REPLIES, { upstream });
@@ -47,7 +50,8 @@ export class UpstreamMetrics {
   }
 
   countFallback(to: Fallback, reason: RetryReason): void {
-    this.fallbacks[to]![reason]?.inc();
+    if (this.watched.length === 0) return;
+    (this.fallbacks[to]![reason] ??= this.families.fallbacks.with({ upstream: this.upstream, to, reason })).inc();
   }
 
   watch(family: Family<Gauge>, read: () => number): void {
@@ -58,6 +62,7 @@ export class UpstreamMetrics {
 
   close(): void {
     for (const [gauge, read] of this.watched.splice(0)) gauge.sources.delete(read);
+    this.responses.close();
     this.onClose();
   }
 }

@@ -1,7 +1,7 @@
 import type { Parties } from '../net/proxy-protocol.js';
 import type { Fallback, IgnoredReply, RetryReason } from '../telemetry/families.js';
 import type { UpstreamMetrics } from '../telemetry/upstream-metrics.js';
-import { Opcode, Rcode } from '../wire/header.js';
+import { Opcode, QR, isAnswer } from '../wire/header.js';
 import { isLabelFault, type Message } from '../wire/message.js';
 import type { Chained } from './chained-table.js';
 import type { TransportFailure } from './failure.js';
@@ -18,8 +18,11 @@ export interface Requestor<Host extends AttemptHost = AttemptHost> {
   readonly attempts: readonly Attempt<Host>[];
   /** The client on whose behalf it asks. A probe has none, and stays out of the traffic metrics. */
   readonly parties: Parties | undefined;
-  /** `reply` is lent. The attempt is released already, unless it is a transfer. */
-  onReply(attempt: Attempt<Host>, reply: Message): void;
+  /**
+   * `reply` is lent. The attempt is released already, unless more can come: the rest of a transfer, or a better datagram
+   * than one that met an `objection`.
+   */
+  onReply(attempt: Attempt<Host>, reply: Message, objection: IgnoredReply | undefined): void;
   onFailure(attempt: Attempt<Host>, failure: TransportFailure): void;
 }
 
@@ -45,7 +48,8 @@ export class Attempt<Host extends AttemptHost = AttemptHost> implements Chained<
   fallback: Fallback | undefined = undefined;
 
   constructor(
-    readonly requestor: Requestor<Host>,
+    /** A transfer takes its attempt over with the first message. */
+    public requestor: Requestor<Host>,
     readonly upstream: Host,
     readonly query: Message,
     readonly datagram: boolean,
@@ -65,13 +69,28 @@ export class Attempt<Host extends AttemptHost = AttemptHost> implements Chained<
     return this.query.signed || (!this.datagram && this.query.isTransfer);
   }
 
-  /** Why a reply with the right ID is not the one that this attempt waits for, if it is not (RFC 5452 §9.1). */
-  objection(reply: Message): IgnoredReply | undefined {
-    // A transfer must learn that one of its messages is broken: without it, the zone would only look whole.
-    if (reply.fault !== undefined && this.replies > 0) return undefined;
-    // One with a forbidden label is taken, so that the client gets its SERVFAIL at once.
-    if (reply.fault !== undefined && !reply.truncated && !isLabelFault(reply.fault)) return 'malformed';
-    return this.isAnsweredBy(reply) ? undefined : 'unmatched';
+  /** Whether a reply with the right ID is to this query (RFC 5452 §9.1). */
+  matches(reply: Message): boolean {
+    const { query } = this;
+    if ((reply.flags & QR) === 0) return false;
+    // No better reply can come on a stream. A transfer must learn of a broken message, or the zone would look whole.
+    if (reply.fault !== undefined && !this.datagram) return this.replies > 0 || !this.isToAnotherQuestion(reply);
+    if (reply.questionEnd !== 0) return !this.isToAnotherQuestion(reply);
+    if (reply.questionCount > 0 && reply.fault?.kind === 'bad_pointer') return false;
+    // Old servers leave the question out of errors, transfers out of later messages, and UPDATE may (RFC 2136 §3.8).
+    return (
+      query.questionCount === 0 ||
+      !isAnswer(reply.rcode) ||
+      reply.truncated ||
+      isLabelFault(reply.fault) ||
+      this.replies > 0 ||
+      query.opcode === Opcode.UPDATE
+    );
+  }
+
+  /** Why a reply that matches cannot be taken as it is. One with a forbidden label can: it ends the query at once. */
+  objection({ fault, truncated }: Message): IgnoredReply | undefined {
+    return fault === undefined || truncated || isLabelFault(fault) ? undefined : 'malformed';
   }
 
   moveTo(holder: Holder): void {
@@ -95,18 +114,8 @@ export class Attempt<Host extends AttemptHost = AttemptHost> implements Chained<
     this.requestor.onFailure(this, failure);
   }
 
-  private isAnsweredBy(reply: Message): boolean {
+  private isToAnotherQuestion(reply: Message): boolean {
     const { query } = this;
-    if (reply.questionEnd !== 0) return reply.questionCount === query.questionCount && reply.asksSameAs(query);
-    if (reply.questionCount > 0 && reply.fault?.kind === 'bad_pointer') return false;
-    // Old servers leave the question out of errors, transfers out of later messages, and UPDATE may (RFC 2136 §3.8).
-    return (
-      query.questionCount === 0 ||
-      reply.rcode !== Rcode.NOERROR ||
-      reply.truncated ||
-      isLabelFault(reply.fault) ||
-      this.replies > 0 ||
-      query.opcode === Opcode.UPDATE
-    );
+    return reply.questionEnd !== 0 && (reply.questionCount !== query.questionCount || !reply.asksSameAs(query));
   }
 }

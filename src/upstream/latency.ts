@@ -1,4 +1,4 @@
-const MIN_RESEND_MS = 200;
+export const MIN_RESEND_MS = 200;
 export const MAX_RESEND_MS = 1000;
 const HALF_LIFE_MS = 2000;
 
@@ -32,7 +32,10 @@ export class Latency {
 
   /** How long to wait for a reply to a query that was already resent `resends` times. */
   resendDelay(resends: number): number {
-    return Math.min(Math.max(this.mean + 4 * this.deviation, MIN_RESEND_MS) * (1 << resends), MAX_RESEND_MS);
+    return Math.min(
+      Math.max(this.mean + 4 * this.deviation, MIN_RESEND_MS) * (1 << Math.min(resends, 3)),
+      MAX_RESEND_MS,
+    );
   }
 
   /** It fades while there is no new sample, so an upstream that was once slow gets another chance. */

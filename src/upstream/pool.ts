@@ -1,5 +1,6 @@
 import type { Selection } from '../config/config.js';
 import type { Endpoint } from '../net/endpoint.js';
+import type { Message } from '../wire/message.js';
 import type { Upstream } from './upstream.js';
 
 /** One entry of `upstreams`: an address, or all the addresses of a host name. */
@@ -14,15 +15,28 @@ export interface Source {
 /** Below this, differences in latency are noise, and load alone decides. */
 const LATENCY_FLOOR_MS = 0.5;
 
-/** A loop that has filled us has filled the other host too, which may shed the first probe. */
-const OVERLOAD_PROBES = 4;
-
-function cost({ latency, clock, outstanding }: Upstream): number {
-  return (latency.estimate(clock.now) + LATENCY_FLOOR_MS) * (outstanding + 1);
+function cost({ state, clock, outstanding }: Upstream): number {
+  return (state.latency.estimate(clock.now) + LATENCY_FLOOR_MS) * (outstanding + 1);
 }
 
-/** In tries: a suspect comes after a sound upstream, and one that is down after a second try at a sound one. */
-const PENALTY = { sound: 0, suspect: 0.5, down: 1.75, looping: Infinity };
+/** A query, as the choice of its upstream sees it. */
+export interface Demand {
+  readonly query: Message;
+  /** False if the upstream has a quirk that this query cannot get around. */
+  suits(upstream: Upstream): boolean;
+}
+
+/** In tries: a suspect comes after a healthy upstream, and the others after a second try at a healthy one. */
+const PENALTY = { suspect: 0.5, unsuited: 1.1, demoted: 1.25, down: 1.75 };
+
+function penaltyOf(upstream: Upstream, demand: Demand): number {
+  const { reachability, reliability, capabilities, loops } = upstream.state;
+  if (loops.blocks(demand.query)) return Infinity;
+  if (reachability.status === 'down') return PENALTY.down;
+  if (reliability.demoted) return PENALTY.demoted;
+  if (capabilities.hasQuirks && !demand.suits(upstream)) return PENALTY.unsuited;
+  return reachability.status === 'suspect' ? PENALTY.suspect : 0;
+}
 
 /** The upstreams of one route, and the choice among them. */
 export class Pool {
@@ -45,20 +59,21 @@ export class Pool {
     this.members = this.sources.flatMap((source) => source.upstreams);
   }
 
+  /** Some upstream answers real queries. */
   get healthy(): boolean {
-    for (const member of this.members) if (member.health.up) return true;
+    for (const member of this.members) if (member.state.answering) return true;
     return false;
   }
 
-  /** The upstream for a first attempt, among the healthiest, and of those the ones that `suits` if there are any. */
-  pick(suits?: (upstream: Upstream) => boolean): Upstream | undefined {
+  /** The upstream for a first attempt, among the healthiest. */
+  pick(demand: Demand): Upstream | undefined {
     const { members, candidates } = this;
-    if (members.length === 1) return members[0]!.health.state === 'looping' ? undefined : members[0];
+    if (members.length === 1) return members[0]!.state.loops.blocks(demand.query) ? undefined : members[0];
 
     let count = 0;
     let least = Number.MAX_VALUE;
     for (const member of members) {
-      const penalty = PENALTY[member.health.state] + (suits === undefined || suits(member) ? 0 : 1);
+      const penalty = penaltyOf(member, demand);
       if (penalty > least) continue;
       if (penalty < least) count = 0;
       least = penalty;
@@ -74,29 +89,47 @@ export class Pool {
     return cost(candidates[first]!) <= cost(candidates[second]!) ? candidates[first] : candidates[second];
   }
 
-  /** The same upstream for the same client, in every replica, while that upstream is up (rendezvous hashing). */
-  pickFor(client: Endpoint): Upstream | undefined {
+  /** The same upstream for the same client, in every replica, while that upstream works (rendezvous hashing). */
+  pickFor(client: Endpoint, demand: Demand): Upstream | undefined {
     let best: Upstream | undefined;
     let highest = -Infinity;
     for (const member of this.members) {
-      if (!member.health.up) continue;
+      if (penaltyOf(member, demand) > PENALTY.suspect) continue;
       if (this.selection === 'ordered') return member;
       const weight = client.hash(member.address.hash(member.address.port));
       if (weight <= highest) continue;
       best = member;
       highest = weight;
     }
-    return best ?? this.pick();
+    return best ?? this.pick(demand);
   }
 
   /** The upstreams for a further attempt, best first. */
-  ranked(triesAt: (upstream: Upstream) => number): Upstream[] {
-    const rank = (upstream: Upstream): number => triesAt(upstream) + PENALTY[upstream.health.state];
+  ranked(demand: Demand, triesAt: (upstream: Upstream) => number): Upstream[] {
+    const rank = (upstream: Upstream): number => triesAt(upstream) + penaltyOf(upstream, demand);
     const tieBreak = (a: Upstream, b: Upstream): number => (this.selection === 'ordered' ? 0 : cost(a) - cost(b));
     return this.members.filter((member) => rank(member) < Infinity).sort((a, b) => rank(a) - rank(b) || tieBreak(a, b));
   }
 
-  checkForLoops(): void {
-    for (const member of this.members) member.health.checkForLoop(OVERLOAD_PROBES);
+  /** A demoted upstream that should get a copy of this query, to show whether it has been mended. */
+  takeTrial(chosen: Upstream, demand: Demand): Upstream | undefined {
+    for (const member of this.members) {
+      const { reliability } = member.state;
+      if (!reliability.demoted || member === chosen || penaltyOf(member, demand) > PENALTY.demoted) continue;
+      if (demand.suits(member) && reliability.takeTrial(member.clock.now)) return member;
+    }
+    return undefined;
+  }
+
+  onDemand(query: Message): void {
+    for (const { state } of this.members) state.onDemand(query);
+  }
+
+  /** `query` is one that seems to be going round. */
+  checkForLoops(query?: Message): void {
+    for (const { state } of this.members) {
+      if (query) state.loops.suspect(query);
+      else state.loops.check();
+    }
   }
 }

@@ -3,7 +3,7 @@ import { Endpoint, ipFamily } from '../net/endpoint.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import { Discovery, type DiscoveryHost } from './discovery.js';
 import { Pool, type Source } from './pool.js';
-import { MAX_PROBE_ZONE_SIZE } from './probe.js';
+import { MAX_PROBE_ZONE_SIZE, type ProbeQuestion } from './probe.js';
 import { Upstream, type UpstreamEnvironment } from './upstream.js';
 
 function keyOf(upstream: UpstreamConfig): string {
@@ -19,37 +19,32 @@ export class UpstreamRegistry implements DiscoveryHost {
   /** The first zone that is routed to each source. */
   private readonly probeZones = new Map<Source, readonly number[]>();
 
-  constructor(
-    private readonly environment: UpstreamEnvironment,
-    private readonly onNewUpstream: (upstream: Upstream) => void,
-  ) {
+  constructor(private readonly environment: UpstreamEnvironment) {
     this.telemetry = environment.telemetry;
   }
 
   /**
-   * A probe with this tag has come back, and its name leads to `pool`. That is a loop only if it would go to the same
-   * upstream again: the server of a route's zones may well use us for all other names.
+   * A probe has come back, and its name leads to `pool`. That is a loop only if it would go to the same upstream again:
+   * the server of a route's zones may well use us for all other names.
    */
-  takeProbe(tag: string, pool: Pool): 'loop' | 'detour' | 'foreign' {
-    const looping = pool.members.find((upstream) => upstream.tag === tag);
-    if (looping) {
-      looping.metrics.loops.inc();
-      this.markLooping(tag);
+  takeProbe(probe: ProbeQuestion, pool: Pool): 'loop' | 'detour' | 'foreign' {
+    if (pool.members.some(({ tag }) => tag === probe.tag)) {
+      this.onProbeLooped(probe);
       return 'loop';
     }
     for (const source of this.sources.values()) {
-      const sender = source.upstreams.find((upstream) => upstream.tag === tag);
+      const sender = source.upstreams.find(({ tag }) => tag === probe.tag);
       if (!sender) continue;
       const zone = this.probeZones.get(source);
-      if (zone) sender.health.checkForLoopIn(zone);
+      if (zone) sender.state.loops.check(zone);
       return 'detour';
     }
     return 'foreign';
   }
 
-  markLooping(tag: string): void {
+  onProbeLooped(probe: ProbeQuestion): void {
     for (const { upstreams } of this.sources.values()) {
-      for (const upstream of upstreams) if (upstream.tag === tag) upstream.health.looped();
+      for (const { tag, state } of upstreams) if (tag === probe.tag) state.loops.onReturn(probe);
     }
   }
 
@@ -90,9 +85,7 @@ export class UpstreamRegistry implements DiscoveryHost {
   }
 
   createUpstream(name: string, config: UpstreamConfig, address: Endpoint): Upstream {
-    const upstream = new Upstream(name, config, address, this.environment, () => this.config.timeout);
-    this.onNewUpstream(upstream);
-    return upstream;
+    return new Upstream(name, config, address, this.environment, this);
   }
 
   onAddressesChanged(): void {

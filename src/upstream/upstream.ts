@@ -1,7 +1,8 @@
-import type { UpstreamConfig } from '../config/config.js';
+import type { Config, UpstreamConfig } from '../config/config.js';
 import type { DatagramIo } from '../net/datagram.js';
 import type { Endpoint } from '../net/endpoint.js';
 import { isEncrypted, type TransportName } from '../net/service-url.js';
+import { scopeOfSocketError } from '../net/socket-error.js';
 import type { LegMetrics } from '../telemetry/leg-metrics.js';
 import type { Log } from '../telemetry/log.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
@@ -14,11 +15,11 @@ import type { TransportFailure } from '../transport/failure.js';
 import { streamTransport } from '../transport/streams.js';
 import type { Transport, TransportHost } from '../transport/transport.js';
 import { UdpTransport } from '../transport/udp.js';
-import { HEADER_SIZE, QR } from '../wire/header.js';
+import { HEADER_SIZE } from '../wire/header.js';
+import type { Message } from '../wire/message.js';
 import { walk } from '../wire/walk.js';
-import { Health } from './health.js';
-import { Latency } from './latency.js';
 import { probeTag } from './probe.js';
+import { UpstreamState, type StateHost } from './state.js';
 
 /** What all upstreams of a process share. */
 export interface UpstreamEnvironment {
@@ -33,18 +34,15 @@ const REPEAT_CAUSE_MS = 10_000;
 const CAUSES_REMEMBERED = 16;
 
 /** One address of a resolver: its transports, and how it has been doing. */
-export class Upstream implements TransportHost {
+export class Upstream implements TransportHost, StateHost {
   readonly clock: Clock;
   readonly wheel: Wheel;
   readonly metrics: UpstreamMetrics;
   readonly tag: string;
-  readonly health: Health = new Health(this);
-  readonly latency = new Latency();
+  readonly state: UpstreamState;
   readonly encrypted: boolean;
   /** Attempts that await a reply. */
   outstanding = 0;
-  /** The forwarder has found that only TCP gets through. */
-  datagramsBlocked = false;
 
   private readonly telemetry: Telemetry;
   private readonly datagrams: UdpTransport | undefined;
@@ -60,7 +58,7 @@ export class Upstream implements TransportHost {
     readonly config: UpstreamConfig,
     readonly address: Endpoint,
     { io, wheel, telemetry, probeSecret }: UpstreamEnvironment,
-    private readonly currentTimeout: () => number,
+    private readonly current: { readonly config: Pick<Config, 'timeout' | 'edns'> },
   ) {
     const { scheme } = config.url;
     this.telemetry = telemetry;
@@ -74,7 +72,8 @@ export class Upstream implements TransportHost {
     this.datagramLeg = telemetry.metrics.upstreamLeg.udp;
     this.streamLeg = telemetry.metrics.upstreamLeg[this.streamTransport];
     this.metrics = telemetry.metrics.openUpstream(name);
-    this.metrics.watch(this.metrics.families.upstreamUp, () => Number(this.health.up));
+    this.state = new UpstreamState(this, telemetry.findings);
+    this.watchGauges();
   }
 
   /** Made anew each time, so that it has the level of the latest reload. */
@@ -83,7 +82,11 @@ export class Upstream implements TransportHost {
   }
 
   get timeout(): number {
-    return this.currentTimeout();
+    return this.current.config.timeout;
+  }
+
+  get edns(): Config['edns'] {
+    return this.current.config.edns;
   }
 
   get hasDatagrams(): boolean {
@@ -94,11 +97,11 @@ export class Upstream implements TransportHost {
     return this.streams !== undefined;
   }
 
-  transportOf(attempt: Attempt<Upstream>): TransportName {
+  transportOf(attempt: Attempt): TransportName {
     return attempt.datagram ? 'udp' : this.streamTransport;
   }
 
-  send(attempt: Attempt<Upstream>): void {
+  send(attempt: Attempt): void {
     attempt.sentAt = this.clock.now;
     if (attempt.requestor.parties !== undefined) {
       this.metrics.queries.inc();
@@ -108,42 +111,43 @@ export class Upstream implements TransportHost {
     else this.streams!.send(attempt);
   }
 
-  /** Transports call this with each message that arrives, and the attempt that has its socket and ID. */
-  receive(attempt: Attempt<Upstream> | undefined, bytes: Uint8Array, fragmented: boolean): void {
+  receive(attempt: Attempt | undefined, bytes: Uint8Array, fragmented: boolean): void {
+    const { ignored } = this.metrics;
     try {
-      if (bytes.length < HEADER_SIZE) return this.metrics.ignored.malformed.inc();
-      if (attempt === undefined) return this.metrics.ignored.unmatched.inc();
+      if (bytes.length < HEADER_SIZE) return ignored.malformed.inc();
+      if (attempt === undefined) return ignored.unmatched.inc();
       const reply = walk(bytes);
-      const objection = (reply.flags & QR) === 0 ? 'unmatched' : attempt.objection(reply);
-      if (objection !== undefined) return this.metrics.ignored[objection].inc();
+      if (!attempt.matches(reply)) return (reply.fault ? ignored.malformed : ignored.unmatched).inc();
 
-      if (attempt.requestor.parties !== undefined) {
-        const leg = this.legOf(attempt);
-        leg.countReply(attempt.query, bytes);
-        leg.countOptions(reply);
-        if (fragmented) leg.fragmented.inc();
-        if (attempt.replies === 0) this.time(attempt);
+      const objection = attempt.objection(reply);
+      if (objection !== undefined) ignored[objection].inc();
+      else {
+        if (attempt.requestor.parties !== undefined) this.countReply(attempt, reply, fragmented);
+        attempt.replies++;
       }
-      attempt.replies++;
-      if (attempt.datagram || !attempt.query.isTransfer) attempt.release();
-      this.health.replied(this.clock.now);
-      attempt.requestor.onReply(attempt, reply);
+      const mayBeFollowed = objection === undefined ? !attempt.datagram && attempt.query.isTransfer : attempt.datagram;
+      if (!mayBeFollowed) attempt.release();
+      this.state.onReply(attempt.query, bytes.length, attempt.datagram);
+      attempt.requestor.onReply(attempt, reply, objection);
     } catch (error) {
       this.telemetry.reportBug(error);
     }
   }
 
-  fail(attempts: readonly Attempt<Upstream>[], failure: TransportFailure): void {
+  fail(attempts: readonly Attempt[], failure: TransportFailure): void {
     const failsAny = attempts.some((attempt) => attempt.waiting);
     if (failure.code !== undefined) this.metrics.countSocketError(failure.code);
     if (failsAny || failure.code !== undefined) this.logFailure(failure.cause);
-    if (!failsAny) return;
-    if (!failure.retryAtOnce) this.health.missed(this.clock.now);
+    if (failure.code !== undefined && scopeOfSocketError(failure.code) === 'route') this.state.cookie.renew();
     for (const attempt of attempts) attempt.fail(failure);
   }
 
+  renew(what: 'datagrams' | 'streams'): void {
+    this[what]?.renew();
+  }
+
   /** For a failure within `send`. */
-  failSoon(attempt: Attempt<Upstream>, failure: TransportFailure): void {
+  failSoon(attempt: Attempt, failure: TransportFailure): void {
     attempt.moveTo(NOWHERE);
     setImmediate(() => this.fail([attempt], failure));
   }
@@ -159,19 +163,34 @@ export class Upstream implements TransportHost {
 
   /** Queries in flight still finish. */
   close(): void {
-    this.health.close();
+    this.state.close();
     this.datagrams?.close();
     this.streams?.close();
     this.metrics.close();
   }
 
-  private legOf(attempt: Attempt<Upstream>): LegMetrics {
+  private legOf(attempt: Attempt): LegMetrics {
     return attempt.datagram ? this.datagramLeg : this.streamLeg;
   }
 
-  private time(attempt: Attempt<Upstream>): void {
-    const { now } = this.clock;
-    this.latency.add(now - attempt.sentAt, now);
-    this.metrics.duration.observe((now - attempt.sentAt) / 1000);
+  private countReply(attempt: Attempt, reply: Message, fragmented: boolean): void {
+    const leg = this.legOf(attempt);
+    leg.countReply(attempt.query, reply.bytes);
+    leg.countOptions(reply);
+    if (fragmented) leg.fragmented.inc();
+    if (attempt.replies > 0) return;
+    this.metrics.responses.count(reply.rcode);
+    this.metrics.duration.observe((this.clock.now - attempt.sentAt) / 1000);
+  }
+
+  private watchGauges(): void {
+    const { metrics, state } = this;
+    const { capabilities } = state;
+    metrics.watch(metrics.families.upstreamUp, () => Number(state.inRotation));
+    metrics.watch(metrics.families.upstreamEdns, () => Number(!capabilities.has('no_edns')));
+    metrics.watch(metrics.families.upstreamOptions, () => Number(!capabilities.has('no_options')));
+    metrics.watch(metrics.families.upstreamUdp, () => Number(!capabilities.has('udp_blocked')));
+    metrics.watch(metrics.families.upstreamBlackHole, () => Number(capabilities.has('black_hole')));
+    metrics.watch(metrics.families.upstreamUdpSize, () => capabilities.udpSize);
   }
 }

@@ -1,0 +1,102 @@
+/** Which upstream to ask next, and when to stop. It holds for both modes, and changes nothing. */
+import type { Upstream } from '../upstream/upstream.js';
+import type { ExchangeAttempt, Plan, Step } from './attempt.js';
+import { attemptsAt, type Situation, type Strategy } from './strategy.js';
+
+const MAX_ATTEMPTS = 12;
+
+/** A reply that was not final, a transport's error, or the end of the delay before a resend. */
+export type Trigger = 'reply' | 'error' | 'silence';
+
+export interface Move<P extends Plan> {
+  readonly upstream: Upstream;
+  readonly step: Step<P>;
+  /** It may be made only if the budget for resends allows. */
+  readonly rationed: boolean;
+}
+
+export type Decision<P extends Plan> = Move<P> | 'wait' | 'done';
+
+/** `cause` is the attempt that the trigger is about. Without `budget`, no rationed move is made. */
+export function decide<P extends Plan>(
+  strategy: Strategy<P>,
+  situation: Situation<P>,
+  trigger: Trigger,
+  cause: ExchangeAttempt<P>,
+  budget = true,
+): Decision<P> {
+  const { attempts } = situation;
+  const isPending = attempts.some((attempt) => attempt.pending && !attempt.trial);
+  if (cause.trial && isPending) return 'wait';
+  if (!isPending && attempts.some((attempt) => attempt.trial && attempt.outcome === 'answer')) return 'done';
+
+  const holdsFailure = attempts.some(({ outcome }) => outcome === 'failure');
+  const isUntried = (upstream: Upstream): boolean => attemptsAt(upstream, attempts).length === 0;
+  const isFollowUp = ({ upstream, step }: Move<P>): boolean => upstream === cause.upstream && step.atOnce === true;
+  const isAffordable = ({ rationed }: Move<P>): boolean => budget || !rationed;
+  const upstreams = attempts.length < MAX_ATTEMPTS ? situation.upstreams : [];
+  const moves = upstreams.flatMap((upstream) => {
+    const step = strategy.stepAt(upstream, situation);
+    return step ? [{ upstream, step, rationed: isRationed(upstream, step, trigger, cause, isUntried(upstream)) }] : [];
+  });
+
+  const followUp = moves.find(isFollowUp);
+  if (followUp && (trigger === 'reply' || isPending)) return followUp;
+
+  if (!twoAgree(attempts)) {
+    const useful = moves.filter(
+      ({ upstream }) => !holdsFailure || isUntried(upstream) || upstream.state.mayStillAnswer,
+    );
+    // After an error the same query goes to the same upstream only after the usual delay, which can bridge a restart.
+    const isDue = (move: Move<P>): boolean => !isPending && (isUntried(move.upstream) || isFollowUp(move));
+    const next = useful.find((move) => isAffordable(move) && (trigger === 'silence' || isDue(move)));
+    if (next) return next;
+    if (attempts.some((attempt) => isAwaited(attempt, attempts, holdsFailure))) return 'wait';
+    if (holdsFailure ? useful.some(isAffordable) : useful.length > 0) return 'wait';
+  } else if (isPending) return 'wait';
+
+  for (const upstream of budget ? upstreams : []) {
+    const step = strategy.lastStepAt?.(upstream, situation);
+    if (step) return { upstream, step, rationed: true };
+  }
+  return 'done';
+}
+
+/** The budget keeps an outage from multiplying the load. Moving from an upstream that fails to one that works does not. */
+function isRationed<P extends Plan>(
+  upstream: Upstream,
+  step: Step<P>,
+  trigger: Trigger,
+  cause: ExchangeAttempt,
+  isUntried: boolean,
+): boolean {
+  if (step.exemptFromBudget || trigger === 'error') return false;
+  if (trigger === 'reply') return upstream !== cause.upstream && !upstream.state.healthy;
+  return !(isUntried && upstream.state.healthy && !cause.upstream.state.healthy);
+}
+
+/** Two upstreams have failed the query alike, and not both are known to fail other names too. So the name is at fault. */
+function twoAgree(attempts: readonly ExchangeAttempt[]): boolean {
+  const failures = attempts.filter(({ outcome, rejected }) => outcome === 'failure' && !rejected);
+  return failures.some(
+    ({ credible, upstream, rcode }) =>
+      credible && failures.some((other) => other.upstream !== upstream && other.rcode === rcode),
+  );
+}
+
+function isAwaited(attempt: ExchangeAttempt, attempts: readonly ExchangeAttempt[], holdsFailure: boolean): boolean {
+  if (!attempt.open) return false;
+  // After a reply that is not believed, the true one cannot be far behind.
+  if (attempt.outcome !== undefined) return !attempt.overdue;
+  if (attempt.overdue && holdsFailure && !attempt.upstream.state.mayStillAnswer) return false;
+  return !attemptsAt(attempt.upstream, attempts).some((other) => supersedes(other, attempt));
+}
+
+/** Whether the reply to `replied` shows what the same upstream would say to `attempt`, or that it has lost that. */
+function supersedes(replied: ExchangeAttempt, attempt: ExchangeAttempt): boolean {
+  if (replied.outcome === 'truncated') return attempt.datagram && attempt.overdue;
+  if (replied.outcome !== 'failure') return false;
+  // A recursion that has been running for longer can still succeed: resolvers fail duplicates when they are busy.
+  if (replied.sentAt > attempt.sentAt) return replied.rejected;
+  return attempt.afterSilence;
+}

@@ -1,0 +1,180 @@
+/** Takes the steps of the fallback table in turn, within the limits on time, datagrams and connections. */
+import type { ExchangeAttempt, Step } from '../exchange/attempt.js';
+import { UNUSABLE, serverFailure } from '../exchange/failures.js';
+import { MAX_STREAM_TRIES, attemptsAt, countDatagrams, countStreamTries } from '../exchange/strategy.js';
+import type { Situation, Strategy } from '../exchange/strategy.js';
+import { RECENT_MS } from '../upstream/capabilities.js';
+import type { Upstream } from '../upstream/upstream.js';
+import { readU16 } from '../wire/bytes.js';
+import { ANCOUNT_AT, Rcode, isAnswer } from '../wire/header.js';
+import { InfoCode } from '../wire/options/extended-error.js';
+import { afterReply, afterSilence, overTcp, plainest, reasonOf } from './fallback.js';
+import { isPlainest, sameForm, type Form } from './form.js';
+
+const MAX_DATAGRAMS = 4;
+/** Ordinary loss and a slow recursion are usually over by then, and should not cost an answer its AD or its subnet. */
+const PLAINEST_AFTER_MS = 1000;
+/** With less time than this left, or a quarter of the timeout, the plainest form goes before all else. */
+const LAST_CHANCE_MS = 400;
+
+const NEEDS_EDNS = serverFailure(InfoCode.NOT_SUPPORTED, 'DNSSEC needs EDNS, which the upstream rejects');
+
+type Tried = ExchangeAttempt<Form>;
+
+/** The attempts so far, as they bear on one upstream. */
+class Progress {
+  readonly own: readonly Tried[];
+  readonly datagramsLeft: number;
+  readonly streamsLeft: number;
+
+  constructor(
+    readonly upstream: Upstream,
+    readonly situation: Situation<Form>,
+  ) {
+    this.own = attemptsAt(upstream, situation.attempts);
+    this.datagramsLeft = upstream.hasDatagrams ? MAX_DATAGRAMS - countDatagrams(situation.attempts) : 0;
+    this.streamsLeft = upstream.hasStreams ? MAX_STREAM_TRIES - countStreamTries(this.own) : 0;
+  }
+
+  /** The last datagram, and without UDP the last connection, is kept for the plainest form. */
+  get reserve(): number {
+    return Number(!this.situation.attempts.some(({ plan }) => isPlainest(plan)));
+  }
+
+  /** `step` as it can be taken now: over TCP if no datagram is left. Nothing if it has been taken, or cannot be. */
+  fresh(step: Step<Form>): Step<Form> | undefined {
+    const isAboutSize = step.to === 'smaller_size' || step.to === 'larger_size';
+    const stream = step.plan.stream || (this.datagramsLeft === 0 && !isAboutSize);
+    const plan = { ...step.plan, stream };
+    if (this.own.some((attempt) => sameForm(attempt.plan, plan))) return undefined;
+    const left = stream ? this.streamsLeft : this.datagramsLeft - (step.to === 'smaller_size' ? this.reserve : 0);
+    return left > 0 ? { ...step, plan } : undefined;
+  }
+
+  /** The latest attempt that got no reply and may be made again. */
+  repetition(): Step<Form> | undefined {
+    const { own, upstream } = this;
+    const lost = own.findLast(({ outcome, datagram, plan, failure }) => {
+      const alike = own.filter((other) => sameForm(other.plan, plan));
+      if (outcome !== undefined || alike.some((other) => other.outcome !== undefined)) return false;
+      if (datagram) return this.datagramsLeft > this.reserve;
+      const reserve = upstream.hasDatagrams || failure?.retryAtOnce ? 0 : this.reserve;
+      return this.streamsLeft > reserve && !alike.some(({ waiting }) => waiting);
+    });
+    return lost && { plan: lost.plan, to: lost.fallback, reason: lost.fallback && lost.reason };
+  }
+
+  plainest(cause: Tried): Step<Form> | undefined {
+    const reason = cause.outcome ? reasonOf(cause) : (cause.failure?.kind ?? 'timeout');
+    // It goes the way on which a reply has come, or else the way that has not failed outright.
+    const isUdpClosed = this.own.every(({ datagram, failure }) => !datagram || failure) && this.streamsLeft > 0;
+    const stream = cause.outcome && cause.outcome !== 'truncated' ? cause.plan.stream : isUdpClosed;
+    if (this.own.some(({ plan }) => isPlainest(plan) && (plan.stream === stream || cause.outcome))) return undefined;
+    return this.fresh(plainest({ ...this.own[0]!.plan, stream }, reason));
+  }
+}
+
+function firstFresh(progress: Progress, steps: readonly Step<Form>[]): Step<Form> | undefined {
+  return steps.map((step) => progress.fresh(step)).find((step) => step !== undefined);
+}
+
+function stepAfterReply(progress: Progress, replied: Tried): Step<Form> | undefined {
+  const { own, upstream } = progress;
+  const mayUseEdns = !own.some(({ rejected }) => rejected) && !upstream.state.capabilities.has('no_edns');
+  const next = firstFresh(progress, afterReply(replied, mayUseEdns));
+  if (next) return next;
+  // SERVFAIL and REFUSED are for another upstream first.
+  const isAboutName = replied.outcome === 'failure' && !replied.rejected;
+  const isLastWord = isAboutName && own.at(-1) === replied;
+  const isStreamSlow = own.some(({ datagram, waiting }) => !datagram && waiting);
+  const isEarly = isStreamSlow && progress.situation.elapsed < PLAINEST_AFTER_MS;
+  return isLastWord || isEarly ? undefined : progress.plainest(replied);
+}
+
+function stepAfterSilence(progress: Progress): Step<Form> | undefined {
+  const { own, upstream, situation } = progress;
+  const { elapsed, remaining } = situation;
+  const first = own[0]!;
+  const latest = own.at(-1)!;
+  // A query that was granted one resend may go on, or under load none would get far enough to show what is wrong.
+  const exemptFromBudget = own.length > 1;
+  const plain = progress.plainest(latest);
+  const isLastChance = remaining < Math.max((elapsed + remaining) / 4, LAST_CHANCE_MS);
+  if (plain && isLastChance && progress.reserve > 0) return { ...plain, exemptFromBudget };
+
+  // What has been learned since the query set out holds for it too.
+  const usual = situation.firstPlan(upstream);
+  const isNews = upstream.state.capabilities.hasQuirks && !sameForm(usual, first.plan);
+  const learned = isNews
+    ? progress.fresh({ plan: usual, reason: 'timeout', to: changeTo(usual, first.plan) })
+    : undefined;
+  if (learned) return { ...learned, exemptFromBudget: true };
+
+  const steps = first.datagram
+    ? latest.failure
+      ? [overTcp(first.plan, latest.failure.kind)]
+      : afterSilence(first.plan, upstream.state.capabilities.ladder)
+    : // UDP was skipped as blocked, and that may have changed.
+      [{ plan: { ...first.plan, stream: false } }];
+  const next = firstFresh(progress, steps);
+  if (next)
+    return { ...next, atOnce: latest.failure !== undefined, exemptFromBudget: exemptFromBudget && next.to === 'tcp' };
+
+  const isSilent = own.some(({ waiting }) => waiting);
+  if (plain && isSilent && elapsed >= PLAINEST_AFTER_MS) return { ...plain, exemptFromBudget };
+  return progress.repetition() ?? (isSilent ? undefined : plain);
+}
+
+function changeTo(form: Form, from: Form): Step<Form>['to'] {
+  if (form.stream !== from.stream) return form.stream ? 'tcp' : undefined;
+  if (form.edns !== from.edns) return form.edns ? undefined : 'no_edns';
+  return form.size < from.size ? 'smaller_size' : from.options && !form.options ? 'no_options' : undefined;
+}
+
+export const FORWARDER: Strategy<Form> = {
+  isFinal: ({ outcome }) => outcome === 'answer' || outcome === 'verdict',
+
+  stepAt(upstream, situation) {
+    const progress = new Progress(upstream, situation);
+    const { own } = progress;
+    const latest = own.at(-1);
+    if (!latest) return progress.fresh({ plan: situation.firstPlan(upstream) });
+
+    const repetition = progress.repetition();
+    if (latest.failure?.retryAtOnce && repetition?.plan === latest.plan) return { ...repetition, atOnce: true };
+    const replied = own.findLast(({ outcome }) => outcome !== undefined);
+    if (!replied) return latest.pending ? undefined : stepAfterSilence(progress);
+    // A step that an earlier reply called for is under way.
+    if (own.some(({ pending, afterSilence }) => pending && !afterSilence)) return undefined;
+    const step = stepAfterReply(progress, replied);
+    if (step) return { ...step, atOnce: true, exemptFromBudget: true };
+    // An upstream that has failed the question as it stands would only do so again.
+    return replied.outcome === 'failure' && own.at(-1)!.afterSilence ? undefined : repetition;
+  },
+
+  lastStepAt(upstream, situation) {
+    const progress = new Progress(upstream, situation);
+    const failed = progress.own.findLast(({ outcome }) => outcome === 'failure');
+    if (!failed || progress.reserve === 0) return undefined;
+    // If two upstreams fail a name and answer others in this form, the form is not the cause. Only a subnet goes further.
+    const isShared = situation.attempts.some((other) => other.outcome === 'failure' && other.upstream !== upstream);
+    const isUsual = upstream.clock.now - upstream.state.reliability.answeredAt < RECENT_MS && !failed.plan.subnet;
+    return isShared && isUsual ? undefined : progress.plainest(failed);
+  },
+
+  worth({ outcome, rcode, kept }) {
+    if (outcome === 'answer' || outcome === 'verdict') return Infinity;
+    // Whole records in a truncated reply are all that some stubs need.
+    if (outcome === 'truncated') return 3 + readU16(kept!.bytes, ANCOUNT_AT);
+    if (outcome === 'unreadable') return isAnswer(rcode) ? Number.MAX_VALUE : 0;
+    // The other errors speak of our query or our cookie, and would mislead a client, whose own were well formed.
+    const isForClient = rcode <= Rcode.REFUSED && rcode !== Rcode.FORMERR;
+    return outcome === 'failure' && isForClient ? 1 : 0;
+  },
+
+  failure(attempts) {
+    return attempts.some(({ plan, rejected, opt }) => plan.dnssecOk && rejected && opt !== 'well_formed')
+      ? NEEDS_EDNS
+      : UNUSABLE;
+  },
+};
