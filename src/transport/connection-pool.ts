@@ -23,7 +23,6 @@ const CONNECTIONS_UNTIL_TRIAL = 8;
 const TRIAL_GAP_MS = 500;
 
 function lossesOf({ requestor, upstream }: Attempt): number {
-  if (requestor.attempts.length < 2) return 0;
   return requestor.attempts.filter((each) => each.upstream === upstream && each.failure?.kind === 'closed').length;
 }
 
@@ -64,6 +63,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
   send(attempt: Attempt): void {
     // A PROXY header names one client for the whole connection.
     if (attempt.exclusive || this.upstream.config.proxyProtocol) return this.solo.send(attempt);
+    if (attempt.requestor.attempts.length < 2 && this.sendAtOnce(attempt)) return;
     const losses = lossesOf(attempt);
     if (losses > 0) return this.retry(attempt, COMPANY_AFTER_LOSSES[losses]);
     attempt.moveTo(this);
@@ -119,6 +119,16 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     const requeued = attempts.filter((attempt) => this.requeues.has(attempt));
     this.upstream.fail(requeued, { ...failure, code: undefined, unsent: false });
     this.upstream.fail(attempts, failure);
+  }
+
+  /** The usual case, in which `place` would choose the oldest connection too. It saves a turn of the event loop. */
+  private sendAtOnce(attempt: Attempt): boolean {
+    const oldest = this.shared.all.values().next().value;
+    if (this.waiting > 0 || !oldest?.gathersWrites || !oldest.isAccepted || oldest.room <= 0) return false;
+    if (oldest.load > 0 && oldest.depth < MAX_PIPELINED) return false;
+    this.watch.hurry();
+    oldest.send(attempt);
+    return true;
   }
 
   private retry(attempt: Attempt, company: number | undefined): void {

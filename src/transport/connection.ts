@@ -34,6 +34,8 @@ export abstract class Connection implements Holder {
   abstract readonly capacity: number;
   /** Whether a query may have to wait for those before it. */
   abstract readonly inOrder: boolean;
+  /** Whether `send` only fills a buffer, and so is safe within any callback. */
+  readonly gathersWrites: boolean = false;
   readonly openedAt: number;
   /** When it last took or released an attempt. */
   usedAt: number;
@@ -44,7 +46,7 @@ export abstract class Connection implements Holder {
   /** A neighbour has died, so it gets no queries until it is heard from. */
   doubted = false;
   protected readonly upstream: TransportHost;
-  protected readonly attempts = new Set<Attempt>();
+  protected attemptCount = 0;
   protected retired = false;
   protected transmitted = 0;
   protected error: Error | undefined = undefined;
@@ -65,6 +67,7 @@ export abstract class Connection implements Holder {
     socket.once('close', () => this.onClosed());
   }
 
+  protected abstract attempts(): Attempt[];
   protected abstract transmit(attempt: Attempt): void;
   protected forget?(attempt: Attempt): void;
   /** Hands the attempts that have waited long behind a slow one to `requeue`. */
@@ -76,11 +79,11 @@ export abstract class Connection implements Holder {
 
   /** The queries that the server has yet to answer. */
   get load(): number {
-    return this.attempts.size;
+    return this.attemptCount;
   }
 
   get hasAttempts(): boolean {
-    return this.attempts.size > 0;
+    return this.attemptCount > 0;
   }
 
   /** Whether the server has shown that it serves this connection, and has not just left it in its kernel's backlog. */
@@ -128,14 +131,14 @@ export abstract class Connection implements Holder {
       this.limitedFor = attempt;
     }
     attempt.moveTo(this);
-    this.attempts.add(attempt);
+    this.attemptCount++;
     this.transmitted++;
     this.transmit(attempt);
   }
 
   release(attempt: Attempt): void {
     this.usedAt = this.upstream.clock.now;
-    this.attempts.delete(attempt);
+    this.attemptCount--;
     if (attempt === this.limitedFor) {
       this.limit = Infinity;
       this.limitedFor = undefined;
@@ -148,7 +151,7 @@ export abstract class Connection implements Holder {
   /** Takes no more attempts, and closes after the last. */
   retire(): void {
     this.retired = true;
-    if (this.attempts.size === 0) this.destroy();
+    if (this.attemptCount === 0) this.destroy();
     this.owner.onChange();
   }
 
@@ -165,7 +168,7 @@ export abstract class Connection implements Holder {
     this.wasSilent = true;
     this.retire();
     const cause = `a connection has been silent for ${SILENCE_MS} ms, so further queries use a new one`;
-    if (this.hasServed) this.upstream.fail([...this.attempts], { kind: 'stalled', cause, retryAtOnce: true });
+    if (this.hasServed) this.upstream.fail(this.attempts(), { kind: 'stalled', cause, retryAtOnce: true });
     else this.upstream.logFailure(cause);
     return true;
   }
@@ -200,6 +203,6 @@ export abstract class Connection implements Holder {
     this.upstream.clock.tick();
     const failure = this.closure();
     const wasSurplus = this.owner.onClosed(this) && failure.kind === 'closed';
-    this.upstream.fail([...this.attempts], wasSurplus ? { ...failure, retryAtOnce: true } : failure);
+    this.upstream.fail(this.attempts(), wasSurplus ? { ...failure, retryAtOnce: true } : failure);
   }
 }

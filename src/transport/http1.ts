@@ -16,6 +16,7 @@ export class Http1Connection extends Connection {
   readonly capacity = 1;
   readonly inOrder = true;
   private readonly client: Client;
+  private attempt: Attempt | undefined = undefined;
   private response: DohResponse | undefined = undefined;
 
   constructor(owner: ConnectionOwner, socket: Socket, origin: string) {
@@ -34,12 +35,17 @@ export class Http1Connection extends Connection {
     socket.once('close', () => void this.client.destroy().catch(() => undefined));
   }
 
+  protected attempts(): Attempt[] {
+    return this.attempt ? [this.attempt] : [];
+  }
+
   protected transmit(attempt: Attempt): void {
     const { upstream, usedAt } = this;
     const response = new DohResponse(upstream, attempt, () => {
       this.owner.pace.noteReply(upstream.clock.now - usedAt, undefined);
       this.heard();
     });
+    this.attempt = attempt;
     this.response = response;
     const handler: Dispatcher.DispatchHandler = {
       // undici tells this kind of handler from its older kind by this method.
@@ -62,6 +68,7 @@ export class Http1Connection extends Connection {
 
   /** HTTP/1.1 can abort a request only by closing. */
   protected override forget(): void {
+    this.attempt = undefined;
     if (this.response === undefined) return;
     this.response.abandon();
     this.retired = true;

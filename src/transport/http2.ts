@@ -52,6 +52,10 @@ export class Http2Connection extends Connection {
     return super.usable && !this.session.closed && !this.session.destroyed;
   }
 
+  protected attempts(): Attempt[] {
+    return [...this.requests.keys()];
+  }
+
   protected transmit(attempt: Attempt): void {
     const body = requestBody(attempt);
     const response = new DohResponse(this.upstream, attempt, () => this.heard());

@@ -27,6 +27,7 @@ class SentQuery implements Chained<SentQuery> {
 /** DNS over one TCP or TLS connection, pipelined (RFC 7766 §6.2.1.1, RFC 7858 §3.3). */
 export class StreamConnection extends Connection {
   readonly capacity = MAX_PIPELINED;
+  override readonly gathersWrites = true;
   private readonly unanswered = new ChainedTable<SentQuery>(MAX_PIPELINED);
   private readonly reader = new FrameReader();
   private readonly writer: FrameWriter;
@@ -69,7 +70,7 @@ export class StreamConnection extends Connection {
 
   override check(): boolean {
     // A query that was overtaken holds up nothing, and the server may have dropped it.
-    if (this.unanswered.size > this.attempts.size) {
+    if (this.unanswered.size > this.attemptCount) {
       for (const sent of this.unanswered.values()) {
         if (sent.serial < this.answered && sent.attempt.holder === undefined) this.unanswered.remove(sent);
       }
@@ -81,20 +82,24 @@ export class StreamConnection extends Connection {
   override requeueHeldUp(): void {
     if (!this.inOrder || this.load < 2) return;
     const sentBefore = this.upstream.clock.now - this.owner.pace.patience;
-    const heldUp = this.unanswered
-      .values()
-      .filter((sent) => sent.serial > this.answered + 1 && sent.sentAt < sentBefore);
-    for (const sent of heldUp.sort((a, b) => a.serial - b.serial)) {
-      if (this.letGo(sent)) this.owner.requeue?.(sent.attempt);
+    for (const sent of this.inSendingOrder()) {
+      const isHeldUp = sent.serial > this.answered + 1 && sent.sentAt < sentBefore;
+      if (isHeldUp && this.letGo(sent)) this.owner.requeue?.(sent.attempt);
     }
   }
 
   override repeatOn(other: Connection): void {
-    for (const sent of this.unanswered.values()) if (other.room > 0 && this.letGo(sent)) other.send(sent.attempt);
+    for (const sent of this.inSendingOrder()) if (other.room > 0 && this.letGo(sent)) other.send(sent.attempt);
   }
 
   override wasAnsweredElsewhere(): boolean {
     return this.load > 0 && this.unanswered.values().some(({ attempt, requeued }) => requeued && attempt.replies > 0);
+  }
+
+  protected attempts(): Attempt[] {
+    return this.inSendingOrder().flatMap(({ attempt, requeued }) =>
+      attempt.holder === this && !requeued ? attempt : [],
+    );
   }
 
   protected transmit(attempt: Attempt): void {
@@ -104,6 +109,10 @@ export class StreamConnection extends Connection {
     writeU16(query.bytes, ID_AT, attempt.id);
     this.writer.write(query.bytes);
     if (this.transmitted >= this.quota) this.retire();
+  }
+
+  private inSendingOrder(): SentQuery[] {
+    return this.unanswered.values().sort((a, b) => a.serial - b.serial);
   }
 
   private onCutOff(): void {
