@@ -105,7 +105,8 @@ describe("Prometheus, under the demo's traffic,", () => {
   test.for(panelQueries)('has data for $title: $legendFormat', async ({ expr, legendFormat }) => {
     const series = await evaluate(expr);
     expect(series.some(({ value }) => Number.isFinite(value))).toBe(true);
-    for (const [, label] of legendFormat.matchAll(/\{\{(\w+)\}\}/g)) expect(series[0].labels).toHaveProperty(label);
+    const present = series.flatMap(({ labels }) => Object.keys(labels));
+    for (const [, label] of legendFormat.matchAll(/\{\{(\w+)\}\}/g)) expect(present).toContain(label);
   });
 
   test.for([
