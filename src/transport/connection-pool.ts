@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Attempt, Holder } from './attempt.js';
-import type { Connection, Protocol } from './connection.js';
+import { lossesOf, type Connection, type Protocol } from './connection.js';
 import type { Dialer } from './dialer.js';
 import type { TransportFailure } from './failure.js';
 import { MAX_PIPELINED, MAX_WAIT_MS, Pace } from './pace.js';
@@ -21,10 +21,6 @@ const RETRIES_PER_DIAL = 16;
 /** With this many connections, a query now and then goes behind another, so that the server can show it overtakes. */
 const CONNECTIONS_UNTIL_TRIAL = 8;
 const TRIAL_GAP_MS = 500;
-
-function lossesOf({ requestor, upstream }: Attempt): number {
-  return requestor.attempts.filter((each) => each.upstream === upstream && each.failure?.kind === 'closed').length;
-}
 
 /** The TCP, TLS or HTTPS transport to one upstream. It chooses the connection for each attempt. */
 export class ConnectionPool implements Transport, Holder, SharedOwner {
@@ -125,16 +121,16 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
   private sendAtOnce(attempt: Attempt): boolean {
     const oldest = this.shared.all.values().next().value;
     if (this.waiting > 0 || !oldest?.gathersWrites || !oldest.isAccepted || oldest.room <= 0) return false;
-    if (oldest.load > 0 && oldest.depth < MAX_PIPELINED) return false;
+    if (oldest.load > 0 && oldest.inOrder && this.pace.isSlow) return false;
     this.watch.hurry();
     oldest.send(attempt);
     return true;
   }
 
   private retry(attempt: Attempt, company: number | undefined): void {
-    if (company === undefined) return this.solo.send(attempt);
+    if (company === undefined && !this.shared.onlyAcceptedServe) return this.solo.send(attempt);
     attempt.moveTo(this);
-    this.retries.set(attempt, company);
+    this.retries.set(attempt, company ?? Infinity);
     this.onChange();
   }
 
@@ -161,7 +157,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     const { shared } = this;
     if (this.waiting > 0) {
       this.watch.hurry();
-      const wantsAccepted = shared.isServerFull && shared.some(({ usable, isAccepted }) => usable && isAccepted);
+      const wantsAccepted = shared.onlyAcceptedServe;
       const open = [...shared.all].filter(({ spare, isAccepted }) => spare > 0 && (isAccepted || !wantsAccepted));
       this.place(open);
       if (this.waiting > 0 && shared.canGrow) this.grow(open);
@@ -181,7 +177,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
       connection.send(attempt, company);
     }
     // At a slow server an idle connection is the best. At a quick one, one write for many queries is.
-    if (this.pace.depth < MAX_PIPELINED)
+    if (this.pace.isSlow)
       for (const each of open) if (each.inOrder && each.isAccepted && each.load === 0) this.fill(each, 1);
     for (const connection of open) this.fill(connection, connection.room);
   }

@@ -28,6 +28,11 @@ export interface ConnectionOwner {
 /** Starts the upstream's protocol on a connected socket. */
 export type Protocol = (owner: ConnectionOwner, socket: Socket) => Connection;
 
+/** How many connections to its upstream have closed under the attempt's query. */
+export function lossesOf({ requestor, upstream }: Attempt): number {
+  return requestor.attempts.filter((each) => each.upstream === upstream && each.failure?.kind === 'closed').length;
+}
+
 /** An open connection to an upstream, whatever is spoken on it. */
 export abstract class Connection implements Holder {
   /** How many attempts it can carry at once. */

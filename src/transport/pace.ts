@@ -4,6 +4,8 @@ import { Quota } from './quota.js';
 export const MAX_WAIT_MS = 50;
 /** The most queries on one TCP or TLS connection. */
 export const MAX_PIPELINED = 128;
+/** Below this, a write for each query would cost more than waiting in line does. */
+const SLOW_MS = 4;
 const MIN_PATIENCE_MS = 150;
 /** One very slow name says little about the rest. */
 const MAX_SAMPLE_MS = 1000;
@@ -32,6 +34,10 @@ export class Pace {
 
   get isKnown(): boolean {
     return this.serviceTime !== undefined;
+  }
+
+  get isSlow(): boolean {
+    return this.serviceTime === undefined || this.serviceTime > SLOW_MS;
   }
 
   get hasAnswered(): boolean {

@@ -43,8 +43,13 @@ export class SharedConnections {
   }
 
   /** Whether the server has just turned a connection away while it kept others. */
-  get isServerFull(): boolean {
+  private get isServerFull(): boolean {
     return this.now < this.fullUntil && this.some(({ usable }) => usable);
+  }
+
+  /** Whether a query is safe only on a connection that the server has accepted. */
+  get onlyAcceptedServe(): boolean {
+    return this.isServerFull && this.some(({ usable, isAccepted }) => usable && isAccepted);
   }
 
   get canGrow(): boolean {

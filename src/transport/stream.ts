@@ -4,7 +4,7 @@ import { readU16, writeU16 } from '../wire/bytes.js';
 import { ID_AT, Opcode } from '../wire/header.js';
 import type { Attempt } from './attempt.js';
 import { ChainedTable, type Chained } from './chained-table.js';
-import { Connection, type ConnectionOwner } from './connection.js';
+import { Connection, lossesOf, type ConnectionOwner } from './connection.js';
 import { MAX_PIPELINED } from './pace.js';
 import { unusedId } from './random.js';
 
@@ -84,7 +84,8 @@ export class StreamConnection extends Connection {
     const sentBefore = this.upstream.clock.now - this.owner.pace.patience;
     for (const sent of this.inSendingOrder()) {
       const isHeldUp = sent.serial > this.answered + 1 && sent.sentAt < sentBefore;
-      if (isHeldUp && this.letGo(sent)) this.owner.requeue?.(sent.attempt);
+      // A new connection may be turned away, and a query has few tries.
+      if (isHeldUp && lossesOf(sent.attempt) === 0 && this.letGo(sent)) this.owner.requeue?.(sent.attempt);
     }
   }
 
