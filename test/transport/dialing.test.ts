@@ -3,17 +3,30 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { DescriptorBudget, descriptors } from '../../src/net/descriptors.js';
+import { authority, filesOf } from '../support/certificate.js';
 import { udpClient } from '../support/client.js';
-import { RCODE, query, read } from '../support/messages.js';
+import { RCODE, TYPE, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
 import { burst, fresh, logOf, namesAt } from '../upstream/fixture.js';
+
+const UPDATE = query('example', { opcode: 5, type: TYPE.SOA });
 
 describe.each(['tcp', 'tls', 'https', 'http1'] as const)('over %s', (kind) => {
   test('connections leave from `source`', async () => {
     const upstream = await startUpstream(answer, { kind });
     await (await launch([], { upstreams: [{ ...upstream.entry, source: '127.0.0.6' }] })).ask(fresh());
     expect(upstream.connections[0].remoteAddress).toBe('127.0.0.6');
+  });
+
+  if (kind === 'tcp') return;
+
+  test('an UPDATE goes to the next upstream after a failed handshake', async () => {
+    const [distrusted, trusted] = [await startUpstream(answer, { kind }), await startUpstream(answer, { kind })];
+    const upstreams = [{ url: distrusted.url, ca: filesOf(authority().issue()).ca }, trusted.entry];
+    const proxy = await launch([], { upstreams, selection: 'ordered', timeout: '20s' });
+    expect(read(await proxy.ask(UPDATE, 'tcp')).rcode).toBe(RCODE.NOERROR);
+    expect([distrusted.seen.length, trusted.seen.length]).toEqual([0, 1]);
   });
 });
 
@@ -64,6 +77,6 @@ test('a hung upstream leaves descriptors for the others, and the log says that t
   const client = await udpClient(proxy.at('udp'));
   for (let i = 0; i < 100; i++) client.send(fresh());
   await expect.poll(() => logOf(proxy)).toMatch(/ulimit -n/);
-  expect(hung.connections.length).toBeLessThanOrEqual(32);
+  expect(hung.connections.length).toBeLessThan(40); // Half of 64, and those of probes that have ended.
   expect(read(await proxy.ask(query('www.test'))).rcode).toBe(RCODE.NOERROR);
 });

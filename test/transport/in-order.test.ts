@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { closing, udpClient } from '../support/client.js';
-import { RCODE, TYPE, frame, query, read, reply, soa } from '../support/messages.js';
+import { RCODE, TYPE, query, read, reply, soa } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, startUpstream, type Handler } from '../support/upstream.js';
 import { answerAfter, burst, fresh, inTurn } from '../upstream/fixture.js';
@@ -35,13 +35,17 @@ describe.each(['tcp', 'tls'] as const)('over %s', (kind) => {
     expect(await burst(await launch(upstream, { timeout: '8s' }), 40)).toEqual({ [RCODE.NOERROR]: 40 });
   });
 
-  test('a quick server gets many queries on each connection', async () => {
+  test('a quick server gets a whole burst on one connection', async () => {
     const upstream = await startUpstream(inOrder(answer), { kind });
     const proxy = await launch(upstream, { timeout: '20s' });
     await inTurn(proxy, 50);
-    for (let round = 0; round < 5; round++) expect(await burst(proxy, 100)).toEqual({ [RCODE.NOERROR]: 100 });
-    // One would do. A stall of this process makes the server look slow for a moment.
-    expect(upstream.connections.length).toBeLessThan(30);
+    const connectionsForBurst = async () => {
+      upstream.seen.length = 0;
+      expect(await burst(proxy, 40)).toEqual({ [RCODE.NOERROR]: 40 });
+      return new Set(upstream.seen.map(({ port }) => port)).size;
+    };
+    // The server shares this process, so on a busy machine it is slow for a while.
+    await expect.poll(connectionsForBurst).toBe(1);
   });
 
   test('queries that were pipelined behind a slow name are answered before it', async () => {
@@ -125,19 +129,19 @@ test('an idle connection makes way for a transfer, at a server that serves one a
   expect(read(await proxy.ask(query('example', { type: TYPE.AXFR }), 'tcp')).rcode).toBe(RCODE.NOERROR);
 });
 
-test('a server that closes each connection after five queries is soon sent no more than five', async () => {
+test('a server that closes each connection at the sixth query is soon sent only five', async () => {
+  let cutOffs = 0;
   const upstream = await startUpstream(
     (asked, { socket }) => {
-      const served = upstream.seen.filter((seen) => seen.socket === socket).length;
-      if (served < 5) return answer(asked);
-      if (served === 5) socket!.end(frame(answer(asked)));
+      if (upstream.seen.filter((seen) => seen.socket === socket).length <= 5) return answer(asked);
+      cutOffs++;
+      return 'close';
     },
     { kind: 'tcp', probes: true },
   );
   const proxy = await launch(upstream, { timeout: '20s' });
-  const losses = () => proxy.metric('upstream_errors_total', { reason: 'closed' });
-  for (let round = 0; round < 4; round++) expect(await burst(proxy, 40)).toEqual({ [RCODE.NOERROR]: 40 });
-  const before = await losses();
+  expect(await inTurn(proxy, 30)).toEqual({ [RCODE.NOERROR]: 30 });
+  const whileLearning = cutOffs;
   expect(await burst(proxy, 40)).toEqual({ [RCODE.NOERROR]: 40 });
-  expect(await losses()).toBe(before);
+  expect(cutOffs).toBe(whileLearning);
 });

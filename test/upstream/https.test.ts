@@ -1,6 +1,6 @@
 import { constants } from 'node:http2';
 import { describe, expect, test } from 'vitest';
-import { DNS_MESSAGE, RCODE, read } from '../support/messages.js';
+import { DNS_MESSAGE, RCODE, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
 import { MODES, answerAfter, burst, fresh, inTurn, logOf, namesAt } from './fixture.js';
@@ -18,7 +18,7 @@ const FAULTS: [RegExp, Handler][] = [
   [/content type "text\/html"/, respond(200, { 'content-type': 'text/html' })],
   [/too large/, respond(200, DNS_MESSAGE, () => Buffer.alloc(70_000))],
   [/not a whole reply/, respond(200, DNS_MESSAGE, () => Buffer.alloc(0))],
-  [/not a whole reply/, respond(200, DNS_MESSAGE, (asked) => answer(asked).subarray(0, -3))],
+  [/not a whole reply/, respond(200, DNS_MESSAGE, () => answer(query('other.example', { id: 0 })))],
 ];
 
 describe.each([
