@@ -120,6 +120,7 @@ export class Upstream implements TransportHost, StateHost {
       if (!attempt.matches(reply)) return (reply.fault ? ignored.malformed : ignored.unmatched).inc();
 
       const objection = attempt.objection(reply);
+      if (objection === 'malformed') this.logFailure('what it sent cannot be read');
       if (objection !== undefined) ignored[objection].inc();
       else {
         if (attempt.requestor.parties !== undefined) this.countReply(attempt, reply, fragmented);

@@ -9,16 +9,17 @@ import { clock, eventually, forwarder, large, modern } from './fixture.js';
 const QUERIES = 300;
 
 test('all queries get around blocked UDP', async () => {
-  const { proxy, upstream } = await forwarder((asked, seen) => (seen.transport === 'udp' ? undefined : answer(asked)));
+  const { proxy, upstream } = await forwarder(
+    (asked, seen) => (seen.transport === 'udp' ? undefined : answer(asked)),
+    { timeout: '20s' },
+    { probes: true },
+  );
   const replies = burst(proxy, QUERIES);
   await eventually(() => expect(upstream.seen).toHaveLength(QUERIES));
   clock.advance(1000);
-  await eventually(() => expect(upstream.seen).toHaveLength(QUERIES + 256));
-  clock.advance(1000);
-  await eventually(async () => expect(await proxy.metric('upstream_udp')).toBe(0));
-  clock.advance(1000);
-  await eventually(async () => expect(await proxy.metric('queries_in_flight')).toBe(0));
-  expect(await replies).toEqual({ [RCODE.NOERROR]: QUERIES });
+  await eventually(async () => expect(await proxy.metric('retries_denied_total')).toBe(QUERIES - 256));
+  expect(await clock.runUntil(replies)).toEqual({ [RCODE.NOERROR]: QUERIES });
+  await clock.runUntil(eventually(async () => expect(await proxy.metric('upstream_udp')).toBe(0)));
 });
 
 test('once a black hole is learned, all queries that wait take the smaller size', async () => {

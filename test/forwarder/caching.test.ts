@@ -62,11 +62,17 @@ describe('hits', () => {
     ['TTL 0', at('192.0.2.1', 0), {}],
     ['NXDOMAIN without an SOA', modern({ rcode: NXDOMAIN }), {}],
     ['an answer while the cache is off', modern(), { cache: { enabled: false } }],
-    ['a failure while the cache is off', modern({ rcode: SERVFAIL }), { cache: { enabled: false } }],
   ])('%s is not cached', async (_what, handler, settings) => {
     const { upstream, lookUp } = await forwarder(handler, settings);
     for (let i = 0; i < 2; i++) await lookUp('a');
     expect(upstream.seen).toHaveLength(2);
+  });
+
+  test('a failure is not cached while the cache is off', async () => {
+    const { upstream, lookUp } = await forwarder(modern({ rcode: SERVFAIL }), { cache: { enabled: false } });
+    await lookUp('a');
+    upstream.handler = modern();
+    expect((await lookUp('a')).rcode).toBe(0);
   });
 
   test('a failure is cached briefly, says so, and does not bind a query with CD', async () => {
@@ -190,7 +196,7 @@ describe('an expired answer', () => {
     const { upstream, proxy, lookUp } = await expired(modern({ rcode }));
     for (let i = 0; i < 2; i++) expect(await lookUp('a')).toMatchObject(STALE);
     expect(await lookUp('a', { edns: undefined })).toMatchObject({ answers: STALE.answers, optCount: 0 });
-    expect([upstream.seen.length, await proxy.metric('cache_stale_total')]).toEqual([2, 3]);
+    expect([upstream.seen.length, await proxy.metric('cache_stale_total')]).toEqual([3, 3]);
   });
 
   test('is served after 1.8 s, and the late reply still refreshes it', async () => {

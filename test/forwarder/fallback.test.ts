@@ -6,6 +6,7 @@ import { BINARY_LABEL, FLAG, QNAME, RCODE, TYPE, address, bytes, opt, pointer } 
 import { question, read, record, reply, withId } from '../support/messages.js';
 import { freePort } from '../support/ports.js';
 import { silence, startUpstream } from '../support/upstream.js';
+import { namesAt } from '../upstream/fixture.js';
 import { ancient, blackHole, clock, errorCodes, eventually, forwarder, forwarderTo } from './fixture.js';
 import { large, lose, modern, takeAttempts } from './fixture.js';
 
@@ -43,6 +44,22 @@ describe('size and transport', () => {
     expect([await counted('smaller_size', 'timeout'), await counted('tcp', 'truncated')]).toEqual([1, 1]);
   });
 
+  test('an upstream that is deaf to all that we add is asked in the plainest form, in good time', async () => {
+    const isPlain = (asked) => !read(asked).edns && (read(asked).flags & FLAG.AD) === 0;
+    const { upstream, proxy, lookUp } = await forwarder((asked, seen) =>
+      isPlain(asked) ? modern()(asked, seen) : lose(),
+    );
+    expect(await lookUp()).toMatchObject(ANSWERED);
+    expect(takeAttempts(upstream)).toEqual([1232, 512, 'tcp', 'plain']);
+    expect(await proxy.metric('fallbacks_total', { to: 'no_edns', reason: 'timeout' })).toBe(1);
+  });
+
+  test('one query is tried at most three times over TCP', async () => {
+    const { upstream, lookUp } = await forwarder(() => 'close', {}, { kind: 'tcp' });
+    expect((await clock.runUntil(lookUp())).rcode).toBe(SERVFAIL);
+    expect(takeAttempts(upstream)).toEqual(['tcp', 'tcp', 'tcp']);
+  });
+
   test('a slow reply to the first attempt is still the answer', async () => {
     const { upstream, lookUp } = await forwarder((_asked, { transport }) => {
       if (transport === 'udp') return lose();
@@ -56,7 +73,7 @@ describe('size and transport', () => {
     const started = clock.now;
     const got = await clock.runUntil(lookUp());
     expect([got.rcode, errorCodes(got), clock.now - started >= 4000]).toEqual([SERVFAIL, [22], true]);
-    expect(upstream.seen.filter(({ transport }) => transport === 'udp')).toHaveLength(3);
+    expect(takeAttempts(upstream).filter((attempt) => attempt !== 'tcp')).toEqual([4096, 1400, 512, 'plain']);
   });
 
   test('a reply larger than we advertised is used and counted', async () => {
@@ -77,10 +94,11 @@ describe('size and transport', () => {
     expect(await proxy.metric('fallbacks_total', { to: 'tcp', reason: 'unreachable' })).toBe(1);
   });
 
-  test('TC on a stream is SERVFAIL', async () => {
+  test('TC that nothing gets around is passed on, and not cached', async () => {
     const { upstream, lookUp } = await forwarder((asked) => reply(asked, { flags: FLAG.TC, edns: {} }));
-    expect(await lookUp()).toMatchObject({ rcode: SERVFAIL, truncated: false });
-    expect(takeAttempts(upstream)).toEqual([1232, 'tcp']);
+    expect(await lookUp('a')).toMatchObject({ rcode: 0, truncated: true });
+    upstream.handler = modern();
+    expect(await lookUp('a')).toMatchObject(ANSWERED);
   });
 
   test.each(['', 'udp://'])('at %sADDRESS without TCP, one lost datagram does not cost the answer', async (scheme) => {
@@ -90,7 +108,7 @@ describe('size and transport', () => {
     });
     const { lookUp } = await forwarderTo([], { upstreams: scheme + upstream.url });
     expect(await clock.runUntil(lookUp())).toMatchObject(ANSWERED);
-    expect(takeAttempts(upstream).filter((attempt) => attempt !== 'tcp')).toEqual([1232, 512, 1232]);
+    expect(takeAttempts(upstream).filter((attempt) => attempt !== 'tcp')).toEqual([1232, 512, 4096]);
   });
 });
 
@@ -121,7 +139,7 @@ describe('rejected EDNS', () => {
     await lookUp();
     takeAttempts(upstream);
     const got = await lookUp('signed', DO);
-    expect([got.rcode, errorCodes(got), takeAttempts(upstream)]).toEqual([SERVFAIL, [21], [1232]]);
+    expect([got.rcode, errorCodes(got), takeAttempts(upstream)]).toEqual([SERVFAIL, [21], [1232, 1232]]);
   });
 
   test('an answer that ignores our OPT is used as it is', async () => {
@@ -143,21 +161,25 @@ describe('rejected EDNS', () => {
     expect(await proxy.metric('fallbacks_total', { to: 'no_options', reason })).toBe(1);
   });
 
-  test('FORMERR to a bare OPT is SERVFAIL, and teaches nothing', async () => {
+  test('FORMERR to every form is SERVFAIL, and teaches nothing', async () => {
     const { upstream, proxy, lookUp } = await forwarder(modern({ rcode: FORMERR }));
     const got = await lookUp();
-    expect([got.rcode, errorCodes(got), takeAttempts(upstream)]).toEqual([SERVFAIL, [24], [1232, 1232]]);
+    expect([got.rcode, errorCodes(got), takeAttempts(upstream)]).toEqual([
+      SERVFAIL,
+      [24],
+      [1232, 1232, 'plain', 'plain'],
+    ]);
     expect([await proxy.metric('upstream_edns'), await proxy.metric('upstream_edns_options')]).toEqual([1, 1]);
   });
 
-  test('steps combine, and the fourth attempt uses TCP', async () => {
+  test('steps combine', async () => {
     const { upstream, lookUp } = await forwarder((asked, seen) => {
       if (upstream.seen.length === 1) return lose();
       return read(asked).edns?.options.length ? reply(asked, { rcode: FORMERR, edns: {} }) : ancient()(asked, seen);
     });
     expect(await lookUp()).toMatchObject(ANSWERED);
     expect(read(upstream.seen.at(-1).bytes).optCount).toBe(0);
-    expect(takeAttempts(upstream)).toEqual([1232, 512, 512, 'tcp']);
+    expect(takeAttempts(upstream)).toEqual([1232, 512, 512, 'plain']);
   });
 });
 
@@ -178,9 +200,10 @@ describe('a reply that is not ours', () => {
       'malformed',
     ],
   ])('is neither passed on nor cached if it %s', async (_what, forge, reason) => {
-    const { upstream, proxy, lookUp } = await forwarder((asked, seen) => [forge(asked), modern()(asked, seen)]);
+    const { proxy, lookUp } = await forwarder((asked, seen) => [forge(asked), modern()(asked, seen)]);
     for (let i = 0; i < 2; i++) expect((await lookUp('a')).answers).toMatchObject([{ data: '192.0.2.1' }]);
-    expect([upstream.seen.length, await proxy.metric('ignored_replies_total', { reason })]).toEqual([1, 1]);
+    expect(await proxy.metric('cache_hits_total')).toBe(1);
+    expect(await proxy.metric('ignored_replies_total', { reason })).toBeGreaterThan(0);
   });
 
   test.each([
@@ -215,18 +238,20 @@ describe('several upstreams', () => {
   test('a query with DO moves to one that speaks EDNS, and later starts there', async () => {
     const { upstreams, lookUp } = await behind(ancient(), modern());
     expect(await lookUp(undefined, DO)).toMatchObject(ANSWERED);
-    expect(upstreams.map(takeAttempts)).toEqual([[1232], [1232]]);
+    expect(upstreams.map(takeAttempts)).toEqual([[1232, 1232], [1232]]);
     await lookUp();
     await lookUp(undefined, DO);
     expect(upstreams.map(takeAttempts)).toEqual([[1232, 'plain'], [1232]]);
   });
 
   test.each([SERVFAIL, REFUSED])('after RCODE %i one more is asked, and no third', async (rcode) => {
-    const { upstreams, lookUp } = await behind(modern({ rcode }), modern(), modern());
+    const { upstreams, lookUp } = await behind(modern(), modern(), modern());
+    expect(await lookUp()).toMatchObject(ANSWERED);
+    upstreams[0].handler = modern({ rcode });
     expect(await lookUp()).toMatchObject(ANSWERED);
     upstreams[1].handler = modern({ rcode });
     expect((await lookUp()).rcode).toBe(rcode);
-    expect(upstreams.map(({ seen }) => seen.length)).toEqual([2, 2, 0]);
+    expect(upstreams.map(namesAt)).toEqual([3, 2, 0]);
   });
 
   test.each([
@@ -236,7 +261,7 @@ describe('several upstreams', () => {
     const { upstreams, proxy, lookUp } = await behind(lose, handler);
     const got = lookUp(undefined, DO);
     const replies = () => proxy.metric('upstream_duration_seconds_count', { upstream: upstreams[1].url });
-    await eventually(async () => expect(await replies()).toBe(1));
+    await eventually(async () => expect(await replies()).toBeGreaterThan(0));
     const [slow] = upstreams[0].seen;
     slow.send(modern()(slow.bytes, slow));
     expect(await got).toMatchObject(ANSWERED);

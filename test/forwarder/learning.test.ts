@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { RCODE, read, reply } from '../support/messages.js';
+import { FLAG, RCODE, read, reply } from '../support/messages.js';
 import { isProbe, silence } from '../support/upstream.js';
 import { ancient, blackHole, clock, eventually, forwarder, large, lose, modern, takeAttempts } from './fixture.js';
 
@@ -16,25 +16,18 @@ async function taught(handler, settings?) {
 }
 
 describe.each([
-  ['no EDNS', ancient(), 'upstream_edns', 1, 0, ['plain'], /rejects EDNS, /, /speaks EDNS again/],
-  ['no options', rejectsOptions, 'upstream_edns_options', 1, 0, [1232], /rejects EDNS options/, /options again/],
-  [
-    'a black hole',
-    blackHole(900, large(1000)),
-    'upstream_udp_size_bytes',
-    1232,
-    512,
-    [512, 'tcp'],
-    /get lost/,
-    /arrive again/,
-  ],
-  ['blocked UDP', blackHole(0), 'upstream_udp', 1, 0, ['tcp'], /only over TCP/, /over UDP again/],
-])('%s', (_lesson, fault, gauge, usual, learned, attempts, warning, relief) => {
+  ['no_edns', ancient(), 'upstream_edns', 1, 0, ['plain']],
+  ['no_options', rejectsOptions, 'upstream_edns_options', 1, 0, [1232]],
+  ['black_hole', blackHole(900, large(1000)), 'upstream_udp_size_bytes', 1232, 512, [512, 'tcp']],
+  ['udp_blocked', blackHole(0), 'upstream_udp', 1, 0, ['tcp']],
+])('%s', (kind, fault, gauge, usual, learned, attempts) => {
+  const [warning, relief] = [/^finding: /, /^finding cleared/];
+
   test('once learned, costs no failed attempt, and is logged once', async () => {
     const { upstream, proxy, lookUp, logged } = await taught(fault);
     await lookUp();
     expect([takeAttempts(upstream), await proxy.metric(gauge)]).toEqual([attempts, learned]);
-    expect(logged(warning)).toMatchObject([{ level: 'warn', upstream: upstream.url }]);
+    expect(logged(warning)).toMatchObject([{ level: 'warn', kind, upstream: upstream.url }]);
   });
 
   test('is checked again in the background, and dropped once the fault is gone', async () => {
@@ -44,7 +37,7 @@ describe.each([
     await lookUp();
     expect(takeAttempts(upstream)[0]).toBe(attempts[0]);
     await clock.runUntil(eventually(async () => expect(await proxy.metric(gauge)).toBe(usual)));
-    expect(logged(relief)).toMatchObject([{ level: 'info', upstream: upstream.url }]);
+    expect(logged(relief)).toMatchObject([{ level: 'info', kind, upstream: upstream.url }]);
     takeAttempts(upstream);
     await lookUp();
     expect(takeAttempts(upstream)).toEqual([1232]);
@@ -69,7 +62,7 @@ describe.each([
 test('"no EDNS" is not learned if plain DNS fails too', async () => {
   const { upstream, lookUp } = await forwarder((asked) => reply(asked, { rcode: RCODE.SERVFAIL }));
   for (let i = 0; i < 2; i++) expect((await lookUp()).rcode).toBe(RCODE.SERVFAIL);
-  expect(takeAttempts(upstream)).toEqual([1232, 'plain', 1232, 'plain']);
+  expect(takeAttempts(upstream)).toEqual([1232, 'plain', 'plain', 1232, 'plain', 'plain']);
 });
 
 test('"no EDNS" is not learned within a minute of a sound OPT', async () => {
@@ -88,6 +81,23 @@ test("the check for EDNS is a question of our own, not a client's", async () => 
   const withOpt = () => upstream.seen.filter(({ bytes }) => read(bytes).edns);
   await clock.runUntil(eventually(() => expect(withOpt()).not.toEqual([])));
   expect(withOpt().every(({ bytes }) => isProbe(bytes))).toBe(true);
+});
+
+test('after "no EDNS" the size is that of plain DNS', async () => {
+  expect(await (await taught(ancient())).proxy.metric('upstream_udp_size_bytes')).toBe(512);
+});
+
+test.each([
+  ['no_options', (asked) => read(asked).edns?.options.length > 0],
+  ['no_edns', (asked) => read(asked).edns !== undefined],
+  ['no_ad', (asked) => (read(asked).flags & FLAG.AD) !== 0],
+])('probes tell what an upstream is deaf to: %s', async (kind, isDeafTo) => {
+  const deaf = (asked, seen) => (isDeafTo(asked) ? undefined : modern()(asked, seen));
+  const { upstream, proxy, lookUp } = await forwarder(deaf, { timeout: '20s' }, { probes: true });
+  expect((await clock.runUntil(lookUp())).rcode).toBe(0);
+  await clock.runUntil(eventually(async () => expect(await proxy.metric('findings', { kind })).toBe(1)));
+  takeAttempts(upstream);
+  expect([(await lookUp()).rcode, takeAttempts(upstream).length, await proxy.metric('findings')]).toEqual([0, 1, 1]);
 });
 
 test('a black hole teaches the largest size that gets through', async () => {

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { OPTION, RCODE, address, bytes, option, query, read } from '../support/messages.js';
 import { scratch } from '../support/scratch.js';
 import { startUpstream } from '../support/upstream.js';
-import { forwarder, forwarderTo, large, modern, optionIn, takeAttempts } from './fixture.js';
+import { clock, forwarder, forwarderTo, large, modern, optionIn, takeAttempts } from './fixture.js';
 
 const { COOKIE, SUBNET } = OPTION;
 const sending = (code: number, data) => ({ edns: { options: [option(code, data)] } });
@@ -78,7 +78,7 @@ describe('cookies toward upstreams', () => {
     (server: string, fields = {}) =>
     (asked, seen) =>
       modern({ ...fields, ...sending(COOKIE, bytes(optionIn(asked, COOKIE).subarray(0, 8), server)) })(asked, seen);
-  const serverParts = (upstream) => upstream.seen.map((seen) => optionIn(seen.bytes, COOKIE).toString('latin1', 8));
+  const serverParts = (upstream) => upstream.seen.map((seen) => optionIn(seen.bytes, COOKIE)?.toString('latin1', 8));
 
   test("the upstream's latest cookie goes back to it, and to no client", async () => {
     const { upstream, lookUp } = await forwarder(withCookie('server-1'));
@@ -95,14 +95,16 @@ describe('cookies toward upstreams', () => {
     expect([one.length, one.equals(other)]).toEqual([8, false]);
   });
 
-  test('BADCOOKIE is tried once more with the new cookie, then over TCP, and is then SERVFAIL', async () => {
+  test('BADCOOKIE is tried once more with the new cookie, then over TCP, and then in plain DNS', async () => {
     const { upstream, proxy, lookUp } = await forwarder((asked, seen) =>
-      withCookie(`server-${upstream.seen.length}`, { rcode: RCODE.BADCOOKIE })(asked, seen),
+      optionIn(asked, COOKIE)
+        ? withCookie(`server-${upstream.seen.length}`, { rcode: RCODE.BADCOOKIE })(asked, seen)
+        : modern()(asked, seen),
     );
-    expect((await lookUp()).rcode).toBe(RCODE.SERVFAIL);
-    expect(serverParts(upstream)).toEqual(['', 'server-1', 'server-2']);
-    expect(takeAttempts(upstream)).toEqual([1232, 1232, 'tcp']);
-    expect(await proxy.metric('retries_total', { reason: 'badcookie' })).toBe(2);
+    expect((await lookUp()).rcode).toBe(RCODE.NOERROR);
+    expect(serverParts(upstream)).toEqual(['', 'server-1', 'server-2', undefined]);
+    expect(takeAttempts(upstream)).toEqual([1232, 1232, 'tcp', 'tcp']);
+    expect(await proxy.metric('retries_total', { reason: 'badcookie' })).toBe(3);
   });
 
   test('a datagram with a wrong client cookie is ignored', async () => {
@@ -110,6 +112,15 @@ describe('cookies toward upstreams', () => {
     const { proxy, lookUp } = await forwarder((...query) => [forged(...query), withCookie('server-1')(...query)]);
     expect((await lookUp()).answers).toMatchObject([{ data: '192.0.2.1' }]);
     expect(await proxy.metric('ignored_replies_total', { reason: 'cookie' })).toBe(1);
+  });
+
+  test('a server without cookies gets none for a while, and then never the same one', async () => {
+    const { upstream, lookUp } = await forwarder();
+    for (let i = 0; i < 2; i++) await lookUp();
+    clock.advance(300_000);
+    await lookUp();
+    const [first, paused, later] = upstream.seen.map((seen) => optionIn(seen.bytes, COOKIE));
+    expect([first.length, paused, later.length, later.equals(first)]).toEqual([8, undefined, 8, false]);
   });
 
   test('when cookies stop coming, TCP confirms it once', async () => {
@@ -172,11 +183,17 @@ describe('Client Subnet', () => {
       expect((await lookUp('a', sending(SUBNET, subnet))).rcode).toBe(RCODE.FORMERR);
   });
 
-  test('a reply for another subnet is ignored, and one without the option suits all', async () => {
+  test('a reply for another subnet is ignored', async () => {
     const forged = modern({ answers: [address('203.0.113.66')], ...sending(SUBNET, ipv4(24, 24, 10, 9, 9)) });
-    const { upstream, lookUp } = await forwarder((...query) => [forged(...query), modern()(...query)], ON);
+    const { proxy, lookUp } = await forwarder((...query) => [forged(...query), modern()(...query)], ON);
     for (const octet of [1, 2])
       expect((await lookUp('a', sending(SUBNET, ipv4(24, 0, octet, 0, 0)))).answers[0].data).toBe('192.0.2.1');
+    expect(await proxy.metric('ignored_replies_total', { reason: 'subnet' })).toBeGreaterThan(0);
+  });
+
+  test('a reply without the option suits all subnets', async () => {
+    const { upstream, lookUp } = await forwarder(modern(), ON);
+    for (const octet of [1, 2]) await lookUp('a', sending(SUBNET, ipv4(24, 0, octet, 0, 0)));
     expect(upstream.seen).toHaveLength(1);
   });
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { TransferProgress } from '../../src/relay/transfer.js';
+import { TransferProgress } from '../../src/relay/transfer-progress.js';
 import { walk } from '../../src/wire/walk.js';
 import { standstill, tcpClient } from '../support/client.js';
 import { RCODE, TYPE, address, filler, query, read, record, reply, soa } from '../support/messages.js';

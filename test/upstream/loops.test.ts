@@ -1,4 +1,6 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { udpClient } from '../support/client.js';
 import { RCODE, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
@@ -10,7 +12,7 @@ test.each(MODES)('takes out an upstream that sends queries back, and serves from
   await proxy.ask(fresh());
   await expect.poll(() => proxy.metric('upstream_up', { upstream: looping.url })).toBe(0);
   expect(await proxy.metric('upstream_loops_total', { upstream: looping.url })).toBeGreaterThan(0);
-  expect(logOf(proxy)).toMatch(/forwarding loop/);
+  expect(logOf(proxy)).toMatch(/sends our queries back/);
 
   await expect.poll(() => proxy.metric('queries_in_flight')).toBe(0);
   looping.seen.length = 0;
@@ -24,7 +26,7 @@ test('two proxies that name each other answer SERVFAIL and come to rest', async 
   const second = await launch([], { upstreams: `127.0.0.1:${first.at('udp').port}`, limits });
   await first.reload({ upstreams: `127.0.0.1:${second.at('udp').port}` });
   expect(read(await first.ask(fresh())).rcode).toBe(RCODE.SERVFAIL);
-  await expect.poll(() => logOf(first) + logOf(second)).toMatch(/forwarding loop/);
+  await expect.poll(() => logOf(first) + logOf(second)).toMatch(/sends our queries back/);
   await expect.poll(() => first.metric('queries_in_flight')).toBe(0);
   expect(read(await second.ask(fresh()))).toMatchObject({ rcode: RCODE.SERVFAIL, edns: { errors: [{ code: 22 }] } });
 });
@@ -59,7 +61,7 @@ test("takes out a zone's server that sends that zone back too", async () => {
   const proxy = await launch(await startUpstream(), { routes, limits: { queries: 50 } });
   expect(read(await proxy.ask(query('www.corp.example'))).rcode).toBe(RCODE.SERVFAIL);
   await expect.poll(() => proxy.metric('upstream_up', { upstream: corp.url })).toBe(0);
-  expect(logOf(proxy)).toMatch(/forwarding loop/);
+  expect(logOf(proxy)).toMatch(/sends our queries back/);
 });
 
 test('a probe that a refused client repeats takes no upstream out', async () => {
@@ -71,4 +73,67 @@ test('a probe that a refused client repeats takes no upstream out', async () => 
   const probe = upstream.seen.find(({ bytes }) => isProbe(bytes))!.bytes;
   expect(read(await proxy.ask(probe, 'udp', { source: '127.0.0.2' })).rcode).toBe(RCODE.REFUSED);
   expect(read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
+});
+
+test.each(MODES)('a probe that an allowed client replays takes no upstream out (%s)', async (mode) => {
+  const upstream = await startUpstream(silence, { probes: true });
+  const proxy = await launch(upstream, { mode, timeout: '300ms' });
+  await proxy.ask(fresh());
+  const probes = () => upstream.seen.filter(({ bytes }) => isProbe(bytes)).map(({ bytes }) => bytes);
+  await expect.poll(() => probes().length).toBeGreaterThan(0);
+  upstream.handler = answer;
+  await proxy.reload({ timeout: '10s' });
+  for (const probe of probes()) expect(read(await proxy.ask(probe)).rcode).toBe(RCODE.REFUSED);
+  expect(read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
+  expect(await proxy.metric('upstream_loops_total')).toBe(0);
+});
+
+/** A resolver that sends back the names that `loops` picks, and answers all others. */
+async function loopingFor(loops: (asked: Buffer) => boolean, settings) {
+  const upstream = await startForwarder(() => proxy.at('udp'));
+  const forward = upstream.handler;
+  upstream.handler = (asked, seen) => (loops(asked) ? forward(asked, seen) : answer(asked));
+  const proxy = await launch(upstream, settings);
+  return { upstream, proxy };
+}
+
+test.each(MODES)('a loop that one zone takes is named and stopped, and other names go on (%s)', async (mode) => {
+  const { upstream, proxy } = await loopingFor((asked) => asked.includes('\x04ring\x07example'), {
+    mode,
+    timeout: '1s',
+  });
+  expect(read(await proxy.ask(query('www.ring.example'))).rcode).toBe(RCODE.SERVFAIL);
+  await expect
+    .poll(() => proxy.logs.find(({ kind }) => kind === 'loop')?.example)
+    .toMatchObject({ name: 'ring.example.' });
+  await expect.poll(() => proxy.metric('queries_in_flight')).toBe(0);
+  await proxy.reload({ timeout: '10s' });
+  expect(await inTurn(proxy, 3)).toEqual({ [RCODE.NOERROR]: 3 });
+  expect(await proxy.metric('upstream_up')).toBe(1);
+
+  upstream.handler = answer;
+  const findingsAfterAsking = () => proxy.ask(query('mail.ring.example')).then(() => proxy.metric('findings'));
+  await expect.poll(findingsAfterAsking).toBe(0);
+  expect(read(await proxy.ask(query('new.ring.example'))).rcode).toBe(RCODE.NOERROR);
+});
+
+test('a loop that no probe follows dies down too', async () => {
+  const settings = { timeout: '500ms', limits: { queries: 200 } };
+  const { proxy } = await loopingFor((asked) => asked.includes('ring') && !isProbe(asked), settings);
+  expect(read(await proxy.ask(query('ring.example'))).rcode).toBe(RCODE.SERVFAIL);
+  await expect.poll(() => proxy.metric('queries_in_flight')).toBe(0);
+  const turns = await proxy.metric('queries_total');
+  await delay(600);
+  expect(await proxy.metric('queries_total')).toBe(turns);
+});
+
+test('many clients may ask one name at once', async () => {
+  const upstream = await startUpstream(silence, { kind: 'tcp' });
+  const proxy = await launch(upstream, { timeout: '20s' });
+  const client = await udpClient(proxy.at('udp'));
+  const replies = Promise.all(Array.from({ length: 100 }, () => client.ask(query())));
+  await expect.poll(() => proxy.metric('queries_in_flight')).toBe(100);
+  upstream.handler = answer;
+  for (const { bytes, send } of upstream.seen) send(answer(bytes));
+  expect(new Set((await replies).map((got) => read(got).rcode))).toEqual(new Set([RCODE.NOERROR]));
 });

@@ -45,11 +45,11 @@ test('takes a silent upstream out at no cost to clients, probes it, and takes it
     expect(await inTurn(proxy, 10)).toEqual({ [RCODE.NOERROR]: 10 });
     await expect.poll(up).toBe(0);
     expect(namesAt(flaky)).toBeLessThanOrEqual(2);
-    expect(logOf(proxy)).toMatch(/out of the rotation/);
+    expect(await proxy.metric('findings', { kind: 'down' })).toBe(1);
 
     flaky.handler = (asked) => (isProbe(asked) ? reply(asked, { rcode: RCODE.REFUSED }) : answer(asked));
     await expect.poll(up).toBe(1);
-    expect(logOf(proxy)).toMatch(/back in the rotation/);
+    expect(await proxy.metric('findings')).toBe(0);
     flaky.seen.length = 0;
     await inTurn(proxy, 5);
     expect(namesAt(flaky)).toBeGreaterThan(0);
@@ -65,7 +65,7 @@ test('neither a slow name nor idleness marks an upstream down, and only a failur
   await proxy.ask(fresh());
   expect(read(await proxy.ask(fresh('slow'))).rcode).toBe(RCODE.SERVFAIL);
   expect(await proxy.metric('upstream_up')).toBe(1);
-  expect(logOf(proxy)).not.toMatch(/out of the rotation/);
+  expect(logOf(proxy)).not.toMatch(/finding/);
 
   const questions = used.seen.filter(({ bytes }) => !isProbe(bytes));
   expect(isProbe(used.seen[0].bytes)).toBe(false);

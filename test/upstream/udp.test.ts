@@ -56,15 +56,16 @@ test('replaces its sockets as they wear', async () => {
   expect(ports.size).toBeGreaterThan(16);
 });
 
-test('sends at most three datagrams, each from another port, and still takes the reply to the first', async () => {
+test('sends at most three datagrams as a relay and four as a forwarder, each from another port, and still takes the reply to the first', async () => {
   const check = async (mode) => {
     const upstream = await startUpstream(silence);
     const proxy = await launch(upstream, { mode, timeout: '20s', edns: { ladder: 'rfc6891' } });
     const pending = proxy.ask(fresh());
-    await expect.poll(() => upstream.seen.length).toBeGreaterThanOrEqual(3);
-    await delay(1000); // A fourth would be due by now.
-    const ports = upstream.seen.filter(({ transport }) => transport === 'udp').map(({ port }) => port);
-    expect([ports.length, new Set(ports).size], mode).toEqual([3, 3]);
+    const most = mode === 'relay' ? 3 : 4;
+    const ports = () => upstream.seen.filter(({ transport }) => transport === 'udp').map(({ port }) => port);
+    await expect.poll(() => ports().length).toBe(most);
+    await delay(1100); // Another would be due by now.
+    expect([ports().length, new Set(ports()).size], mode).toEqual([most, most]);
     upstream.seen[0].send(answer(upstream.seen[0].bytes));
     expect(read(await pending).rcode, mode).toBe(RCODE.NOERROR);
   };
