@@ -43,6 +43,10 @@ export function blame(attempts: readonly ExchangeAttempt[], answered: Answered |
     const { query, datagram, sentAt } = first;
     const manner = replied ? (replied.rejected ? 'rejected' : 'other') : 'silent';
     const cause = causeOf(replied ?? first);
-    upstream.state.onFailed({ query, datagram, sentAt, cause, manner, answerSize: answered?.size }, struck);
+    const firstChoice = first === attempts[0];
+    upstream.state.onFailed(
+      { query, datagram, sentAt, cause, manner, firstChoice, answerSize: answered?.size },
+      struck,
+    );
   }
 }

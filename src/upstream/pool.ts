@@ -111,11 +111,11 @@ export class Pool {
     return this.members.filter((member) => rank(member) < Infinity).sort((a, b) => rank(a) - rank(b) || tieBreak(a, b));
   }
 
-  /** A demoted upstream that should get a copy of this query, to show whether it has been mended. */
+  /** A demoted or failing upstream that should get a copy of this query, to show whether it has been mended. */
   takeTrial(chosen: Upstream, demand: Demand): Upstream | undefined {
     for (const member of this.members) {
       const { reliability } = member.state;
-      if (!reliability.demoted || member === chosen || penaltyOf(member, demand) > PENALTY.demoted) continue;
+      if (!reliability.needsTrials || member === chosen || penaltyOf(member, demand) > PENALTY.demoted) continue;
       if (demand.suits(member) && reliability.takeTrial(member.clock.now)) return member;
     }
     return undefined;

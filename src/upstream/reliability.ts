@@ -21,6 +21,8 @@ const PROBATION_MS = 5000;
 const NAMES_TO_FAIL = 8;
 const NAMES_FORGIVEN_PER_ANSWER = 4;
 const NAMES_TO_GO_UNANSWERED = 3;
+/** One that has never answered needs only this many failure replies, even for one name. */
+const REPLIES_TO_FAIL_AT_START = 3;
 
 export class Reliability {
   /** It gets trials, and is otherwise asked only after the others. */
@@ -36,6 +38,7 @@ export class Reliability {
   /** Hashes of names, oldest first. */
   private failedNames: number[] = [];
   private failsNearlyAll = false;
+  private failureReplies = 0;
   private unansweredNames: number[] = [];
 
   /** It has been shown to do clearly worse than another. */
@@ -45,6 +48,11 @@ export class Reliability {
 
   get failing(): boolean {
     return this.failsNearlyAll || this.outdone;
+  }
+
+  /** Selection may send it nothing, and only a real query can show that it has been mended. */
+  get needsTrials(): boolean {
+    return this.demoted || this.failsNearlyAll;
   }
 
   /** False once several names have gone without an answer since its last one. */
@@ -77,8 +85,10 @@ export class Reliability {
     if (sentAt >= this.answeredAt && this.answering && !names.includes(name)) names.push(name);
   }
 
-  failed(name: number, sentAt: number): void {
+  failed(name: number, sentAt: number, replied = false): void {
     this.delayed(name, sentAt);
+    if (replied && this.answeredAt === -Infinity && ++this.failureReplies >= REPLIES_TO_FAIL_AT_START)
+      this.failsNearlyAll = true;
     const names = this.failedNames;
     if (sentAt < this.answeredAt || names.length >= NAMES_TO_FAIL || names.includes(name)) return;
     if (names.push(name) === NAMES_TO_FAIL) this.failsNearlyAll = true;
@@ -106,7 +116,7 @@ export class Reliability {
 
   /** Whether a trial is due. If so, the next one is not, until this one has passed or some time has. */
   takeTrial(now: number): boolean {
-    if (!this.demoted || now < this.trialDueAt) return false;
+    if (!this.needsTrials || now < this.trialDueAt) return false;
     this.trialDueAt = now + TRIAL_GAP_MS;
     return true;
   }
@@ -114,7 +124,7 @@ export class Reliability {
   /** Forgets all failures: they have another explanation, or are over. */
   restore(now: number): void {
     this.demoted = this.failsNearlyAll = false;
-    this.strikes = this.confirmedStrikes = 0;
+    this.strikes = this.confirmedStrikes = this.failureReplies = 0;
     this.failedNames = [];
     this.unansweredNames = [];
     this.restoredAt = now;
