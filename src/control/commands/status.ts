@@ -18,7 +18,10 @@ function statusLines(report: Status): string[] {
     overviewLines(report),
     ...(findings.length === 0 ? [['No findings.']] : findings.map(findingLines)),
     table(['ROUTE', 'MODE', 'QUERIES', 'RCODES', 'ZONES', 'TO'], routes.map(routeRow)),
-    table(['UPSTREAM', 'STATE', 'QUERIES', 'MEAN TIME', 'RCODES'], upstreams.map(upstreamRow)),
+    table(
+      ['UPSTREAM', 'STATE', 'QUERIES', 'MEAN TIME', 'RCODES'],
+      upstreams.map((each) => upstreamRow(each, findings)),
+    ),
   ];
   return paragraphs.flatMap((lines, i) => (i === 0 ? lines : ['', ...lines]));
 }
@@ -61,9 +64,13 @@ function routeRow(route: RouteStatus): (string | number)[] {
   return [name, mode, queries, rcodesText(rcodes), scope.join(' '), answer ?? upstreams.join(' ')];
 }
 
-function upstreamRow({ name, up, queries, meanSeconds, rcodes }: UpstreamStatus): (string | number)[] {
+function upstreamRow(
+  { name, up, queries, meanSeconds, rcodes }: UpstreamStatus,
+  findings: readonly Finding[],
+): (string | number)[] {
+  const fault = findings.find(({ upstream, grave }) => grave && upstream === name)?.kind ?? (up ? undefined : 'down');
   const time = meanSeconds === null ? '-' : `${(1000 * meanSeconds).toFixed(1)} ms`;
-  return [name, up ? 'up' : 'DOWN', queries, time, rcodesText(rcodes)];
+  return [name, fault?.toUpperCase() ?? 'up', queries, time, rcodesText(rcodes)];
 }
 
 function rcodesText(rcodes: Readonly<Record<string, number>>): string {
