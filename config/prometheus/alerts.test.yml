@@ -79,7 +79,7 @@ tests:
               runbook_url: docs/runbook.md#ednsproxybinarylabelsseen
       - { eval_time: 25m, alertname: EdnsProxyBinaryLabelsSeen, exp_alerts: [] }
 
-  - name: an upstream that two replicas miss fires once, and a short gap does not
+  - name: an upstream that two replicas miss fires once, and a short gap or a failing one does not
     interval: 1m
     input_series:
       - series: edns_proxy_upstream_up{job="dns", instance="a", upstream="192.0.2.1"}
@@ -89,6 +89,10 @@ tests:
       - series: edns_proxy_upstream_up{job="dns", instance="a", upstream="192.0.2.2"}
         values: 1x7 0 1x7
       - series: edns_proxy_upstream_up{job="dns", instance="b", upstream="192.0.2.2"}
+        values: 1x16
+      - series: edns_proxy_upstream_up{job="dns", instance="a", upstream="192.0.2.3"}
+        values: 0x16
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.3", kind="failing"}
         values: 1x16
     alert_rule_test:
       - { eval_time: 5m, alertname: EdnsProxyUpstreamDown, exp_alerts: [] }
@@ -302,6 +306,22 @@ tests:
             exp_annotations:
               summary: 192.0.2.1 fails queries with EDNS options.
               runbook_url: docs/runbook.md#ednsproxyoptionslost
+
+  - name: a lasting no_ad fires, and one that cleared does not
+    interval: 1m
+    input_series:
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.1", kind="no_ad"}
+        values: 0 1x20
+      - series: edns_proxy_findings{job="dns", instance="a", upstream="192.0.2.2", kind="no_ad"}
+        values: 1 0x20
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: EdnsProxyAdRejected
+        exp_alerts:
+          - exp_labels: { severity: warning, job: dns, upstream: 192.0.2.1 }
+            exp_annotations:
+              summary: 192.0.2.1 fails queries with the AD bit.
+              runbook_url: docs/runbook.md#ednsproxyadrejected
 
   - name: a lasting oversize fires, and one that cleared does not
     interval: 1m

@@ -13,6 +13,7 @@ export const UPSTREAM_KINDS = [
   'black_hole',
   'no_edns',
   'no_options',
+  'no_ad',
   'oversize',
 ] as const;
 export const CLIENT_KINDS = ['replies_lost', 'no_tcp_retry', 'binary_label'] as const;

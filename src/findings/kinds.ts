@@ -31,6 +31,23 @@ const cause = ({ detail }: Evidence): string => (typeof detail === 'string' ? ` 
 const sizeIn = ({ detail }: Evidence, otherwise: number): number => (typeof detail === 'number' ? detail : otherwise);
 const doctor = (evidence: Evidence, setup: Setup): string => `Test it with ${doctorCommand(evidence, setup)}.`;
 
+/** By the cause of `down` or `failing`. The first that matches applies. */
+const REMEDIES: readonly [RegExp, string][] = [
+  [/^REFUSED/, "Let its access list allow recursion from this proxy's address"],
+  [/^a referral/, 'Turn on its recursion, give it a route for its own zones only'],
+  [/^(FORMERR|NOTIMP|a malformed)/, 'Look for a firewall that inspects DNS, upgrade the server'],
+  [/ALTNAME/, 'Set its `serverName` to a name that its certificate holds'],
+  [/^CERT_(HAS_EXPIRED|NOT_YET)/, "Renew its certificate, check this host's clock"],
+  [/^ERR_SSL|^tls$/, 'Check that it speaks TLS on that port, and wants no client certificate'],
+  [/CERT|SIGNATURE/, "Set its `ca` to the file of its certificate's issuer"],
+  [/^http$/, 'Check the path of its URL against the HTTP status in the log'],
+];
+
+function remedy(evidence: Evidence, setup: Setup, otherwise: string): string {
+  const known = REMEDIES.find(([pattern]) => pattern.test(String(evidence.detail)));
+  return `${known?.[1] ?? otherwise}, or name another server in \`upstreams\`. ${doctor(evidence, setup)}`;
+}
+
 /** A relay may not work around an upstream's flaw (RFC 6891 §6.2.6), so the cure for its clients is the forwarder. */
 function useForwarder({ relayed }: Setup, effect: string): string {
   if (relayed === 'nowhere') return `The forwarder already ${effect}.`;
@@ -40,7 +57,7 @@ function useForwarder({ relayed }: Setup, effect: string): string {
 export const KINDS: Readonly<Record<FindingKind, Definition>> = {
   loop: {
     title: 'Forwarding loop',
-    summary: () => 'The upstream sends our queries back to us.',
+    summary: () => 'The upstream sends our queries back to us, in a forwarding loop.',
     advice: () =>
       'Name a server in `upstreams` that does not forward to this proxy, or stop this one from doing so. ' +
       'If only one zone loops, give that zone an entry in `routes` with its real server.',
@@ -48,18 +65,13 @@ export const KINDS: Readonly<Record<FindingKind, Definition>> = {
   down: {
     title: 'Upstream down',
     summary: (evidence) => `The upstream does not answer${cause(evidence)}.`,
-    advice: (evidence, setup) =>
-      'Check that it runs, and the firewalls on the way, or name another server in `upstreams`. ' +
-      doctor(evidence, setup),
+    advice: (evidence, setup) => remedy(evidence, setup, 'Check that it runs, and the firewalls on the way'),
   },
   failing: {
     title: 'Upstream failing',
     summary: (evidence) => `The upstream can be reached, but fails queries${cause(evidence)}.`,
     advice: (evidence, setup) =>
-      (evidence.detail === 'REFUSED'
-        ? "Let its access list allow recursion from this proxy's address"
-        : 'Read its log, and check that it can reach the servers behind it') +
-      `, or name another server in \`upstreams\`. ${doctor(evidence, setup)}`,
+      remedy(evidence, setup, 'Read its log, and check that it can reach the servers behind it'),
   },
   udp_blocked: {
     title: 'UDP blocked',
@@ -90,9 +102,17 @@ export const KINDS: Readonly<Record<FindingKind, Definition>> = {
   },
   no_options: {
     title: 'No EDNS options',
-    summary: (evidence) => `The upstream fails queries with EDNS options${cause(evidence)}, such as cookies.`,
+    summary: (evidence) => `The upstream fails queries with cookies or other EDNS options${cause(evidence)}.`,
     advice: (evidence, setup) =>
       `${useForwarder(setup, 'asks it without options')} ` +
+      `Upgrade the server or the firewall before it. ${doctor(evidence, setup)}`,
+  },
+  no_ad: {
+    title: 'No AD bit',
+    summary: (evidence) =>
+      `The upstream fails queries with the AD bit${cause(evidence)}, which dig and many stubs set.`,
+    advice: (evidence, setup) =>
+      `${useForwarder(setup, 'asks it without AD')} ` +
       `Upgrade the server or the firewall before it. ${doctor(evidence, setup)}`,
   },
   oversize: {

@@ -138,7 +138,7 @@ export class UpstreamState implements CapabilitiesHost {
     if (this.reachability.status === 'down') return this.raise('down', example);
     const lostInHole = manner === 'silent' && datagram && capabilities.mayLoseReplyTo(query);
     const quirk = capabilities.obstacleTo(query, datagram) ?? (lostInHole ? 'black_hole' : undefined);
-    if (quirk) return quirk === 'no_ad' ? undefined : this.raise(quirk, example);
+    if (quirk) return this.raise(quirk, example);
     if (this.loops.blocks(query)) return;
 
     const wasFailing = reliability.failing;
@@ -152,13 +152,9 @@ export class UpstreamState implements CapabilitiesHost {
   }
 
   onQuirk(quirk: Quirk, evidence: QuirkEvidence | undefined): void {
-    if (evidence) this.forgiveFailures();
-    if (quirk !== 'no_ad') return evidence ? this.raise(quirk, evidence.example, evidence.detail) : this.clear(quirk);
-    if (!evidence) return this.host.log.info('the upstream takes queries with AD again');
-    this.host.log.warn(
-      { ...evidence.example, cause: evidence.detail },
-      'the upstream fails queries with the AD bit. The forwarder now leaves it out; a relay cannot. Upgrade the server',
-    );
+    if (!evidence) return this.clear(quirk);
+    this.forgiveFailures();
+    this.raise(quirk, evidence.example, evidence.detail);
   }
 
   close(): void {

@@ -16,7 +16,7 @@ function figureFor(kind: FindingKind): Panel {
     queries: { [kind]: `sum(max by (upstream) (${standing}))` },
     unit: 'none',
     colours: isGrave(kind) ? { red: 1 } : { orange: 1 },
-    width: isAboutClient(kind) ? 8 : 6,
+    width: 6,
   });
 }
 

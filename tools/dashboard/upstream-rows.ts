@@ -32,12 +32,13 @@ const found = (kind: string): string => `(max by (upstream) (${series('findings'
 /** Worst first: `or` keeps the first that holds for an upstream. */
 const STATES = [
   { text: 'loop', color: 'dark-red', when: found('loop') },
-  { text: 'down', color: 'red', when: `(min by (upstream) (${series('upstream_up')}) == 0)` },
   { text: 'failing', color: 'light-red', when: found('failing') },
+  { text: 'down', color: 'red', when: `(min by (upstream) (${series('upstream_up')}) == 0)` },
   { text: 'TCP only', color: 'purple', when: found('udp_blocked') },
   { text: 'no EDNS', color: 'orange', when: found('no_edns') },
   { text: 'black hole', color: 'yellow', when: found('black_hole') },
   { text: 'no options', color: 'blue', when: found('no_options') },
+  { text: 'no AD', color: 'light-blue', when: found('no_ad') },
   { text: 'healthy', color: 'green', when: `min by (upstream) (${series('upstream_up')})` },
 ];
 

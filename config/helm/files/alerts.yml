@@ -65,8 +65,11 @@ groups:
   - name: edns-proxy-upstreams
     rules:
       - alert: EdnsProxyUpstreamDown
+        # One that loops or fails is out of the rotation too, but has an alert of its own.
         expr: |
-          min by (namespace, job, upstream) (edns_proxy_upstream_up) == 0
+          min by (namespace, job, upstream) (
+            edns_proxy_upstream_up unless ignoring (kind) (edns_proxy_findings{kind=~"loop|failing"} > 0)
+          ) == 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -135,6 +138,14 @@ groups:
         annotations:
           summary: '{{ $labels.upstream }} fails queries with EDNS options.'
           runbook_url: docs/runbook.md#ednsproxyoptionslost
+
+      - alert: EdnsProxyAdRejected
+        expr: |
+          max by (namespace, job, upstream) (max_over_time(edns_proxy_findings{kind="no_ad"}[15m])) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.upstream }} fails queries with the AD bit.'
+          runbook_url: docs/runbook.md#ednsproxyadrejected
 
       - alert: EdnsProxyOversizeReplies
         expr: |
