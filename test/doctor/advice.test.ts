@@ -1,7 +1,7 @@
 /** The configuration is cut from what doctor prints, saved, and served. */
 import { join, relative } from 'node:path';
 import { expect, test } from 'vitest';
-import { lossy, modern, preEdns } from '../../src/demo/behaviours.js';
+import { lossy, modern, oversize, preEdns } from '../../src/demo/behaviours.js';
 import { CLIENTS } from '../support/client.js';
 import { startCommand } from '../support/command.js';
 import { FLAG, OPTION, RCODE, TYPE, option, query, read, reply } from '../support/messages.js';
@@ -10,7 +10,6 @@ import { examine, losingAbove, serve, silence, unless } from './fixture.js';
 
 const hasOptions = (asked) => asked.optionCodes().length > 0;
 const formerr = (asked) => reply(asked.bytes, { rcode: RCODE.FORMERR, edns: {} });
-const oversize = (asked) => modern(asked, 'tcp');
 const withoutTcp = (behaviour) => (asked, transport) => (transport === 'tcp' ? 'close' : behaviour(asked, transport));
 
 /** Resolves a name with an answer of `size` bytes through the advised proxy, as dig would. */
@@ -36,6 +35,8 @@ test.for([
   ['rejects options', unless(hasOptions, formerr), 100],
   ['rejects EDNS', preEdns, 100],
   ['is deaf to EDNS over UDP', unless((asked, transport) => asked.hasOpt && transport === 'udp', silence), 100],
+  ['is deaf to EDNS', unless((asked) => asked.hasOpt, silence), 100],
+  ['is deaf to AD', unless((asked) => asked.flags & FLAG.AD, silence), 100],
   ['sends oversize replies', oversize, 3000],
   ['sends oversize replies and has no TCP', withoutTcp(oversize), 3000],
   ['has no TCP', withoutTcp(modern), 2000],
@@ -49,6 +50,11 @@ test.for([
 test('cures a server that is deaf to queries without EDNS', async () => {
   const { entry } = await serve(unless((asked) => !asked.hasOpt, silence));
   expect(await follow(entry, 100, false)).toEqual(ANSWERED);
+});
+
+test('cures a server that rejects options over TLS, where the forwarder pads', async () => {
+  const { entry } = await serve(unless(hasOptions, formerr), { kind: 'tls' });
+  expect(await follow(entry, 100)).toEqual(ANSWERED);
 });
 
 test.for(['tls', 'https'] as const)('works over %s in another folder than that of --ca', async (kind) => {

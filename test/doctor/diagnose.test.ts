@@ -236,7 +236,9 @@ describe('a server that cannot be reached', () => {
   });
 
   test.for(['tls', 'https', 'http1'] as const)('is given up on when it stays silent over %s', async (kind) => {
-    expect(Object.values((await examine((await serve(silence, { kind })).entry)).faults)).toEqual(['no reply']);
+    expect(Object.values((await examine((await serve(silence, { kind })).entry, 100, 1000)).faults)).toEqual([
+      'no reply',
+    ]);
   });
 });
 

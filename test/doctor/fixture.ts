@@ -10,11 +10,17 @@ import { TYPE, name } from '../support/messages.js';
 import { startUpstream } from '../support/upstream.js';
 
 const PATIENCE_MS = 1000;
+/** A busy machine needs longer for a handshake, since this process does both sides of all of them at once. */
+const TLS_PATIENCE_MS = 10_000;
 
 /** Every configuration that doctor recommends must load. */
-export async function examine({ url, ...tls }, size = 100) {
+export async function examine(
+  { url, ...tls },
+  size = 100,
+  patience = /^(tls|https):/.test(url) ? TLS_PATIENCE_MS : PATIENCE_MS,
+) {
   const question = { name: name(`${size}.example`), type: TYPE.TXT };
-  const report = await diagnose({ url: parseServiceUrl(url), ...tls }, question, { patience: PATIENCE_MS });
+  const report = await diagnose({ url: parseServiceUrl(url), ...tls }, question, { patience });
   const settings = report.configuration === null ? undefined : parse(report.configuration);
   if (settings) loadConfig({ settings });
   const faults = report.checks.filter(({ result }) => result === 'fault').map(({ id, detail }) => [id, detail]);
