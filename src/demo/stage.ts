@@ -1,7 +1,7 @@
 /** The resolvers that the demo's proxy stands in front of, and the routes that lead to them. */
 import type { Mode } from '../config/config.js';
 import type { ConfigInput } from '../config/schema.js';
-import { erratic, lossy, modern, preEdns, type Behaviour } from './behaviours.js';
+import { erratic, lossy, modern, oversize, preEdns, type Behaviour } from './behaviours.js';
 import { Resolver } from './resolver.js';
 
 interface Route {
@@ -14,7 +14,8 @@ interface Route {
 /** The first also takes every name that has no route. */
 const ROUTES: readonly Route[] = [
   { zone: 'example', mode: 'relay', behaviour: modern, description: 'a modern resolver' },
-  { zone: 'cached.example', mode: 'forwarder', behaviour: modern, description: 'the same resolver' },
+  { zone: 'oversize.example', mode: 'relay', behaviour: oversize, description: 'one that ignores the advertised size' },
+  { zone: 'cached.example', mode: 'forwarder', behaviour: modern, description: 'the first resolver' },
   { zone: 'old.example', mode: 'forwarder', behaviour: preEdns, description: 'one that predates EDNS' },
   { zone: 'lossy.example', mode: 'forwarder', behaviour: lossy, description: 'one behind a fragment filter' },
 ];

@@ -53,6 +53,13 @@ export const STEPS: readonly TourStep[] = [
     holds: (client, resolver) => relayedUnchanged(client, resolver) && client.reply?.bytes.length === 3000,
   },
   {
+    claim: 'An oversize reply crosses too, and a finding names the resolver and the cure',
+    question: { name: '2000.oversize.example', type: 'TXT', size: 1232 },
+    metrics: [{ metric: 'oversize_total', labels: { leg: 'upstream' } }],
+    finding: 'oversize',
+    holds: relayedUnchanged,
+  },
+  {
     claim: 'A binary label gets FORMERR and goes no further, and a finding names the client',
     question: { name: '\\[xd074/14].example', type: 'PTR', size: 1232 },
     metrics: [{ metric: 'rejected_total', labels: { reason: 'binary_label' } }],

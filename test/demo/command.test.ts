@@ -19,6 +19,7 @@ test('--once shows every step in plain text and exits with 0, whatever the varia
   expect(run.stdout.match(/^✓ .*/gm)).toEqual(STEPS.map(({ claim }) => `✓ ${claim}`));
   expect(run.stdout).toMatch(/resolver +UDP, EDNS 1232, option 65001=c0ffee/);
   expect(run.stdout).toMatch(/client +UDP, EDNS 4096 +→ NOERROR, 3000 bytes/);
+  expect(run.stdout).toMatch(/finding +Oversize replies: 127.0.0.1:\d+\n +Set `relay: { truncate: true }`/);
   expect(run.stdout).toMatch(/finding +Binary labels: 127.0.0.1\n/);
   expect(run.stdout).toContain('upstream_udp_size_bytes  4096 → 1400');
   expect(run.stdout).toContain(`UDP path: ${process.platform === 'linux' ? 'batch' : 'portable'}`);
@@ -50,7 +51,7 @@ test('--traffic moves every kind of counter that a dashboard shows', async () =>
     /^rejected_total.*binary_label/,
     /^rejected_total.*bad_opt/,
     /^truncated_total.*client/,
-    /^oversize_total/,
+    /^oversize_total.*upstream/,
     /^cache_hits_total/,
     ...['no_edns', 'no_options', 'smaller_size', 'tcp'].map((to) => new RegExp(`^fallbacks_total.*to="${to}"`)),
   ];
