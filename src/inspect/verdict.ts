@@ -20,6 +20,7 @@ const refused = ({ rcode, explanation, rule }: Refusal): Outcome => outcome(stat
 
 const PASS = outcome('pass', 'nothing to refuse', 'RFC 6891 §6.2.6');
 const RELAYED = outcome('pass', 'a relay leaves it to the other end', 'RFC 6891 §6.2.6');
+const CUT_SHORT = outcome('retry', 'it ends too early, and is used only if nothing better comes', 'RFC 1035 §4.1');
 const NOT_A_QUERY = outcome('drop', 'QR is set, so it is a reply', 'RFC 1035 §4.1.1');
 
 export const TOO_SHORT: Verdict = {
@@ -54,6 +55,7 @@ function onReply(reply: Message): Verdict[] {
   const fault = reply.fault && checkForm(reply);
   if (fault && isLabelFault(reply.fault)) return inBothModes('upstream', { ...refused(fault), action: 'SERVFAIL' });
   if (reply.truncated) return byMode('upstream', outcome('retry', 'TC is set, so it asks over TCP', 'RFC 7766 §4'));
+  if (reply.fault?.kind === 'cut_short' && reply.questionEnd !== 0) return inBothModes('upstream', CUT_SHORT);
   if (fault) return inBothModes('upstream', { ...refused(fault), action: 'ignore' });
   if (!reply.hasOpt || reply.hasWellFormedOpt) return inBothModes('upstream', PASS);
   return byMode('upstream', outcome('retry', 'its EDNS is broken, so it asks without', 'RFC 6891 §6.2.2'));

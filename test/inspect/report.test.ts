@@ -184,7 +184,8 @@ describe('the verdict', () => {
       reply(ASKED, { flags: FLAG.TC, answers: [record(QNAME, TYPE.PTR, BINARY_NAME)] }),
       ['both SERVFAIL'],
     ],
-    ['a cut record', cut(0), ['both ignore']],
+    ['a cut record', cut(0), ['both retry']],
+    ['a bad pointer', reply(ASKED, { answers: [record(hex('c0ff'), TYPE.A, [192, 0, 2, 1])] }), ['both ignore']],
     ['a cut record and TC', cut(FLAG.TC), ['relay pass', 'forwarder retry']],
     ['two OPTs', reply(ASKED, { additionals: [opt(), opt()] }), ['relay pass', 'forwarder retry']],
   ])('on a reply with %s', (_, source, expected) => {
