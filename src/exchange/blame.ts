@@ -43,9 +43,10 @@ export function blame(attempts: readonly ExchangeAttempt[], answered: Answered |
     const { query, datagram, sentAt } = first;
     const manner = replied ? (replied.rejected ? 'rejected' : 'other') : 'silent';
     const cause = causeOf(replied ?? first);
-    const firstChoice = first === attempts[0];
+    const chosen = attempts[0]!.upstream.state;
+    const isFairSample = first === attempts[0] || chosen.reliability.failing || !chosen.inRotation;
     upstream.state.onFailed(
-      { query, datagram, sentAt, cause, manner, firstChoice, answerSize: answered?.size },
+      { query, datagram, sentAt, cause, manner, isFairSample, answerSize: answered?.size },
       struck,
     );
   }

@@ -148,7 +148,7 @@ export class Exchange<P extends Plan> extends Timer implements Requestor<Upstrea
     const { now } = this.context.clock;
     for (const attempt of this.attempts) {
       const { upstream, query, sentAt } = attempt;
-      if (attempt.waiting && now - sentAt >= MAX_RESEND_MS) upstream.state.onDelayed(query, sentAt);
+      if (attempt.waiting && now - sentAt >= MAX_RESEND_MS) upstream.state.onUnanswered(query, sentAt);
       if (attempt.pending) upstream.state.onMissed(query, sentAt, 'timeout');
       attempt.overdue = true;
     }

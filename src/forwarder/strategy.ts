@@ -21,6 +21,13 @@ const NEEDS_EDNS = serverFailure(InfoCode.NOT_SUPPORTED, 'DNSSEC needs EDNS, whi
 
 type Tried = ExchangeAttempt<Form>;
 
+/** One upstream that rejects every form must not use up the datagrams before the others are asked. */
+function keptForOthers({ upstreams, attempts }: Situation<Form>): number {
+  const isUntried = (upstream: Upstream): boolean => attemptsAt(upstream, attempts).length === 0;
+  const waiting = upstreams.filter((other) => other.hasDatagrams && other.state.mayStillAnswer && isUntried(other));
+  return Math.min(waiting.length, MAX_DATAGRAMS / 2);
+}
+
 /** The attempts so far, as they bear on one upstream. */
 class Progress {
   readonly own: readonly Tried[];
@@ -32,7 +39,8 @@ class Progress {
     readonly situation: Situation<Form>,
   ) {
     this.own = attemptsAt(upstream, situation.attempts);
-    this.datagramsLeft = upstream.hasDatagrams ? MAX_DATAGRAMS - countDatagrams(situation.attempts) : 0;
+    const taken = countDatagrams(situation.attempts) + (this.own.length > 0 ? keptForOthers(situation) : 0);
+    this.datagramsLeft = upstream.hasDatagrams ? Math.max(MAX_DATAGRAMS - taken, 0) : 0;
     this.streamsLeft = upstream.hasStreams ? MAX_STREAM_TRIES - countStreamTries(this.own) : 0;
   }
 

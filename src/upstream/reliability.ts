@@ -79,14 +79,14 @@ export class Reliability {
     }
   }
 
-  /** A query for this name has waited long. It may yet be answered. */
-  delayed(name: number, sentAt: number): void {
+  /** A query for this name has brought no answer so far. */
+  unanswered(name: number, sentAt: number): void {
     const names = this.unansweredNames;
     if (sentAt >= this.answeredAt && this.answering && !names.includes(name)) names.push(name);
   }
 
   failed(name: number, sentAt: number, replied = false): void {
-    this.delayed(name, sentAt);
+    this.unanswered(name, sentAt);
     if (replied && this.answeredAt === -Infinity && ++this.failureReplies >= REPLIES_TO_FAIL_AT_START)
       this.failsNearlyAll = true;
     const names = this.failedNames;

@@ -32,8 +32,8 @@ export interface FailedQuery {
   readonly cause: string;
   /** `silent`: no reply came. `rejected`: one came, of the kind that an old server gives to EDNS. */
   readonly manner: 'silent' | 'rejected' | 'other';
-  /** A later choice gets only the queries that others have failed, which are no fair sample. */
-  readonly firstChoice: boolean;
+  /** False for a spare upstream, which gets only the names that a working one has failed. */
+  readonly isFairSample: boolean;
   /** Of the answer that another upstream gave. */
   readonly answerSize: number | undefined;
 }
@@ -127,12 +127,12 @@ export class UpstreamState implements CapabilitiesHost {
   }
 
   /** A real query has waited for so long that it hardly is a slow recursion. */
-  onDelayed(query: Message, sentAt: number): void {
-    this.reliability.delayed(hashQuestionName(query), sentAt);
+  onUnanswered(query: Message, sentAt: number): void {
+    this.reliability.unanswered(hashQuestionName(query), sentAt);
   }
 
   /** Each failure is laid at one cause: the upstream is down, or has a quirk, or else is failing. */
-  onFailed({ query, datagram, sentAt, cause, manner, firstChoice, answerSize }: FailedQuery, struck: boolean): void {
+  onFailed({ query, datagram, sentAt, cause, manner, isFairSample, answerSize }: FailedQuery, struck: boolean): void {
     const { capabilities, diagnosis, reliability } = this;
     const example = (): Example => exampleOf(query);
     if (this.reachability.status === 'down') return this.raise('down', example);
@@ -142,8 +142,8 @@ export class UpstreamState implements CapabilitiesHost {
     if (this.loops.blocks(query)) return;
 
     const wasFailing = reliability.failing;
-    if (firstChoice) reliability.failed(hashQuestionName(query), sentAt, manner !== 'silent');
-    else reliability.delayed(hashQuestionName(query), sentAt);
+    if (isFairSample) reliability.failed(hashQuestionName(query), sentAt, manner !== 'silent');
+    else reliability.unanswered(hashQuestionName(query), sentAt);
     if (struck) reliability.confirmStrike();
     this.lastFailure = { example: example(), cause };
     if (manner === 'silent') diagnosis.onLost(query, datagram, answerSize);
