@@ -7,7 +7,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: edns-proxy
     app.kubernetes.io/name: edns-proxy
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -25,7 +25,7 @@ metadata:
     app.kubernetes.io/component: admin
     app.kubernetes.io/instance: edns-proxy
     app.kubernetes.io/name: edns-proxy
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   clusterIP: None
   selector:
@@ -41,7 +41,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: edns-proxy
     app.kubernetes.io/name: edns-proxy
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   type: ClusterIP
   internalTrafficPolicy: Cluster
@@ -59,7 +59,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: edns-proxy
     app.kubernetes.io/name: edns-proxy
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 2
   selector:
@@ -108,7 +108,7 @@ spec:
               app.kubernetes.io/instance: "edns-proxy"
       containers:
         - name: edns-proxy
-          image: "edns-proxy:0.1.0"
+          image: "edns-proxy:0.2.0"
           imagePullPolicy: IfNotPresent
           args: [ serve, --config, /etc/edns-proxy/config.yaml ]
           ports:
