@@ -74,3 +74,13 @@ test('gives up a handshake that is still under way when it stops', async () => {
   await Promise.all([proxy.instance.stop(false), once(socket, 'close')]);
   expect(read(await pending).edns.errors).toEqual([{ code: 0, text: 'shutting down' }]);
 });
+
+test.each(['tcp', 'https'] as const)(
+  'does not wait for the timeout after an unreadable reply over %s',
+  async (kind) => {
+    const upstream = await startUpstream((asked) => answer(asked).subarray(0, -3), { kind });
+    // Longer than the test may take.
+    const proxy = await launch(upstream, { timeout: '60s' });
+    expect(read(await proxy.ask(fresh()))).toMatchObject({ rcode: RCODE.SERVFAIL, edns: { errors: [{ code: 24 }] } });
+  },
+);

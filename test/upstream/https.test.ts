@@ -178,3 +178,15 @@ test("opens more connections when the server's limit on streams is reached", asy
   expect(await replies).toEqual({ [RCODE.NOERROR]: 20 });
   expect(upstream.connections.length).toBeGreaterThanOrEqual(5);
 });
+
+test.each([
+  ['forwarder', '250', 50],
+  ['forwarder', '9999', 0],
+  ['forwarder', 'soon', 300],
+  ['relay', '250', 300],
+] as const)('in %s mode, Age: %s turns a TTL of 300 into %i', async (mode, age, ttl) => {
+  for (const kind of VERSIONS) {
+    const proxy = await launch(await startUpstream(respond(200, { ...DNS_MESSAGE, age }), { kind }), { mode });
+    expect(read(await proxy.ask(fresh())).answers, kind).toMatchObject([{ ttl }]);
+  }
+});
