@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Attempt, Holder } from './attempt.js';
-import { lossesOf, type Connection, type Protocol } from './connection.js';
+import { leastLoaded, lossesOf, type Connection, type Protocol } from './connection.js';
 import type { Dialer } from './dialer.js';
 import type { TransportFailure } from './failure.js';
 import { MAX_PIPELINED, MAX_WAIT_MS, Pace } from './pace.js';
@@ -214,8 +214,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     this.shared.reportShortage();
     for (const line of [this.retries, this.queue]) {
       for (const attempt of line.keys()) {
-        let best: Connection | undefined;
-        for (const each of open) if (each.load < (best?.load ?? Infinity) && each.spare > 0) best = each;
+        const best = leastLoaded(open);
         if (!best) return;
         line.delete(attempt);
         best.send(attempt);

@@ -33,6 +33,13 @@ export function lossesOf({ requestor, upstream }: Attempt): number {
   return requestor.attempts.filter((each) => each.upstream === upstream && each.failure?.kind === 'closed').length;
 }
 
+/** The connection with the shortest line, of those that can take another attempt. */
+export function leastLoaded(connections: readonly Connection[]): Connection | undefined {
+  let best: Connection | undefined;
+  for (const each of connections) if (each.load < (best?.load ?? Infinity) && each.spare > 0) best = each;
+  return best;
+}
+
 /** An open connection to an upstream, whatever is spoken on it. */
 export abstract class Connection implements Holder {
   /** How many attempts it can carry at once. */
@@ -77,7 +84,7 @@ export abstract class Connection implements Holder {
   protected forget?(attempt: Attempt): void;
   /** Hands the attempts that have waited long behind a slow one to `requeue`. */
   requeueHeldUp?(): void;
-  /** Sends its queries on `other` too, as far as that has room. The first reply wins. */
+  /** Sends its queries on `other` too, as far as they fit. The first reply wins. */
   repeatOn?(other: Connection): void;
   /** Whether it still owes a reply that another connection has brought. */
   wasAnsweredElsewhere?(): boolean;

@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import { descriptors } from '../net/descriptors.js';
 import { isEncrypted } from '../net/service-url.js';
-import type { Connection, ConnectionOwner } from './connection.js';
+import { leastLoaded, type Connection, type ConnectionOwner } from './connection.js';
 import type { Dialer } from './dialer.js';
 import type { TransportFailure } from './failure.js';
 
@@ -133,7 +133,7 @@ export class SharedConnections {
       for (const each of this.all) if (!each.isAccepted && !each.hasAttempts) each.retire();
     }
     if (!connection.hasAttempts || this.now - connection.owedSince < this.owner.pace.patience) return;
-    const served = [...this.all].find(({ isAccepted, room }) => isAccepted && room > 0);
+    const served = leastLoaded([...this.all].filter(({ isAccepted }) => isAccepted));
     if (served) connection.repeatOn?.(served);
   }
 

@@ -90,7 +90,7 @@ export class StreamConnection extends Connection {
   }
 
   override repeatOn(other: Connection): void {
-    for (const sent of this.inSendingOrder()) if (other.room > 0 && this.letGo(sent)) other.send(sent.attempt);
+    for (const sent of this.inSendingOrder()) if (other.spare > 0 && this.letGo(sent)) other.send(sent.attempt);
   }
 
   override wasAnsweredElsewhere(): boolean {
