@@ -2,6 +2,8 @@ import { performance } from 'node:perf_hooks';
 
 /** A smaller difference between the two clocks is their drift, or a pause between the two readings. */
 const LEAST_SLEEP_MS = 1000;
+/** Reading the time of day is slow, and a machine takes longer than this to wake. */
+const CHECK_MS = 20;
 
 /**
  * Adds the time that the machine was asleep, which the monotonic clock leaves out. It shows as a leap of the time of
@@ -14,7 +16,7 @@ export class SleepClock {
 
   /** `now` is a reading of the monotonic clock. */
   at(now: number): number {
-    if (now - this.checkedAt >= 1) this.check(now);
+    if (now - this.checkedAt >= CHECK_MS) this.check(now);
     return now + this.slept;
   }
 

@@ -24,10 +24,10 @@ export const clock = {
   advance(milliseconds: number): void {
     now += milliseconds;
   },
-  /** Only the time of day moves, as when the machine is suspended. */
+  /** As when the machine is suspended: the time of day leaps, and the monotonic clock sees only the waking. */
   suspend(milliseconds: number): void {
     lead += milliseconds;
-    now++;
+    now += 50;
   },
   /** Lets time pass in small steps, with turns of the event loop between, until `pending` settles. */
   async runUntil<T>(pending: Promise<T>): Promise<T> {
