@@ -8,7 +8,7 @@ import { CLASS_IN, Type } from '../wire/record.js';
 
 const DIGITS = 16;
 // Not under .invalid or .test: resolvers answer those themselves, and the loop would stay hidden.
-const MARK = Buffer.from('\x10edns-proxy-probe');
+const MARK = Uint8Array.from(Buffer.from('\x10edns-proxy-probe'));
 const NONCE_AT = HEADER_SIZE + 1;
 const TAG_AT = NONCE_AT + DIGITS + 1;
 const MARK_AT = TAG_AT + DIGITS;
