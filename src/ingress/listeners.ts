@@ -57,6 +57,10 @@ export class Listeners {
     for (const terminator of this.terminators) terminator.use(keyPair);
   }
 
+  updateMetrics(): void {
+    for (const listener of this.listeners) listener.updateMetrics?.();
+  }
+
   /** With `reusePort`, leaves new clients to the proxy that replaces this one, and serves those that are here. */
   async handOver(grace: number): Promise<void> {
     if (!this.sharing.reusePort) return;

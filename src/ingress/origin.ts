@@ -37,6 +37,8 @@ export interface Ingress {
 
 export interface Listener {
   readonly address: Endpoint;
+  /** Fetches what the kernel counts for it. */
+  updateMetrics?(): void;
   /** Leaves new clients to another process on the same port. */
   handOver(): void;
   /** Takes no more queries, but still delivers replies. */

@@ -49,6 +49,10 @@ export class UdpListener implements Listener, ListenerEvents {
     this.ingress.telemetry.metrics.dropped.receive_queue.inc(count);
   }
 
+  updateMetrics(): void {
+    this.socket.checkOverflow?.();
+  }
+
   handOver(): void {
     this.socket.handOver?.();
   }

@@ -6,7 +6,7 @@ export interface ListenerEvents {
   onDatagram(bytes: Uint8Array, from: Endpoint, to: Endpoint, fragmented: boolean): void;
   /** Only counts and logs, so it may be called from within `send`. `code` is the kernel's error, such as EPERM. */
   onSendFailed(code: string): void;
-  /** The kernel dropped datagrams because we did not read them in time. */
+  /** The kernel dropped datagrams because we did not read them in time. Only `checkOverflow` calls it. */
   onOverflow(count: number): void;
 }
 
@@ -31,6 +31,8 @@ export interface ListeningSocket {
   send(bytes: Uint8Array, to: Endpoint, from: Endpoint): void;
   /** Leaves new datagrams to the other sockets on this port. Those that have arrived are still delivered. */
   handOver?(): void;
+  /** Asks the kernel what it has dropped since the last call. */
+  checkOverflow?(): void;
   /** Stops receiving. Sending goes on. */
   pause(): void;
   close(): Promise<void>;

@@ -108,6 +108,7 @@ export class Engine implements Service {
   }
 
   report(): Promise<Report> {
+    this.listeners.updateMetrics();
     return Promise.resolve(this.telemetry.report());
   }
 

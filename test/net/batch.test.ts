@@ -3,6 +3,7 @@ import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { BATCH_SIZE, NAMES } from '../../src/net/batch/batch.js';
 import * as C from '../../src/net/batch/libc.js';
 import { chooseIo } from '../../src/net/choose-io.js';
+import { Endpoint } from '../../src/net/endpoint.js';
 import { udpClient } from '../support/client.js';
 import { bytes, query, read } from '../support/messages.js';
 import { UDP_PATHS, launch } from '../support/proxy.js';
@@ -138,17 +139,25 @@ describe.runIf(UDP_PATHS.length > 1)('the batch path', () => {
     faults.refuseOption = (level, name) => level === C.SOL_SOCKET && [C.SO_RCVBUF, C.SO_RCVBUFFORCE].includes(name);
     const { io, server } = await pair();
     const { socket } = connectTo(io, server.socket.address);
-    let sent = 0;
-    for (; sent < 300; sent++) socket.send(Buffer.alloc(60_000));
-    // The count arrives with the next datagram that gets through.
+    for (let i = 0; i < 300; i++) socket.send(Buffer.alloc(60_000));
     await expect
       .poll(() => {
-        const missing = sent - server.seen.length - server.overflow;
-        if (missing > 0) socket.send(bytes([sent++]));
-        return missing;
+        server.socket.checkOverflow!();
+        return server.seen.length + server.overflow;
       })
-      .toBe(0);
+      .toBe(300);
     expect(server.overflow).toBeGreaterThan(0);
+  });
+
+  test('has those drops in the next scrape', async () => {
+    faults.refuseOption = (level, name) => level === C.SOL_SOCKET && [C.SO_RCVBUF, C.SO_RCVBUFFORCE].includes(name);
+    const proxy = await launch(await startUpstream(), { udpIo: 'batch' });
+    const { io } = await pair();
+    const { socket } = connectTo(io, Endpoint.parse('127.0.0.1', proxy.at('udp').port));
+    // With QR set, those that get through are dropped too.
+    for (let i = 0; i < 300; i++) socket.send(Buffer.alloc(60_000, 0xff));
+    await expect.poll(() => proxy.metric('dropped_total')).toBe(300);
+    expect(await proxy.metric('dropped_total', { reason: 'receive_queue' })).toBeGreaterThan(0);
   });
 
   test('lets workers share a port', async () => {

@@ -22,7 +22,7 @@ export const CMSG_DATA_AT = 16;
 const VECTOR_SIZE = 16;
 const VECTOR_LENGTH_AT = 8;
 export const NAME_SIZE = 32;
-/** Room for packet info, a drop count and a fragment size. */
+/** Room for packet info and a fragment size. */
 export const CONTROL_SIZE = 128;
 
 // One allocation holds the headers, then the vectors, the names, the control messages and the data.

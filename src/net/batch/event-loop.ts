@@ -59,6 +59,7 @@ export class EventLoop {
   /**
    * Runs ticks and promises, as Node does after a callback, and waits. Returns how many descriptors are ready, or 0 or
    * less if a timer, an immediate or a signal is due. The events stay for libuv to see, until they are handled.
+   * `now` may be from before the last batch was handled: a timer is then late by no more than that took.
    */
   wait(now: number): number {
     this.runTicks();

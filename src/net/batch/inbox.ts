@@ -15,17 +15,7 @@ import {
   NAME_SIZE,
   RECEIVED_AT,
 } from './batch.js';
-import {
-  IPV6_PKTINFO,
-  IPV6_RECVFRAGSIZE,
-  IP_PKTINFO,
-  IP_RECVFRAGSIZE,
-  SOL_IP,
-  SOL_IPV6,
-  SOL_SOCKET,
-  SO_RXQ_OVFL,
-  type Libc,
-} from './libc.js';
+import { IPV6_PKTINFO, IPV6_RECVFRAGSIZE, IP_PKTINFO, IP_RECVFRAGSIZE, SOL_IP, SOL_IPV6, type Libc } from './libc.js';
 import { readIpv4, readIpv6, readSockaddr } from './sockaddr.js';
 
 /** Not a power of two, or every slot would compete for the same lines of the processor's cache. */
@@ -76,12 +66,6 @@ export class Inbox {
       this.find(slot, SOL_IP, IP_RECVFRAGSIZE) !== NOT_FOUND ||
       this.find(slot, SOL_IPV6, IPV6_RECVFRAGSIZE) !== NOT_FOUND
     );
-  }
-
-  /** How many datagrams the socket had dropped when this one was queued, modulo 2³². */
-  dropsBefore(slot: number): number {
-    const count = this.find(slot, SOL_SOCKET, SO_RXQ_OVFL);
-    return count === NOT_FOUND ? 0 : this.batch.view.getInt32(count, true);
   }
 
   /** Where the data of a control message starts. */

@@ -39,7 +39,6 @@ export class BatchIo implements DatagramIo {
       if (address.isWildcard && address.isIpv4) this.require(fd, C.SOL_IP, C.IP_PKTINFO, 1);
       if (address.isWildcard && !address.isIpv4) this.require(fd, C.SOL_IPV6, C.IPV6_RECVPKTINFO, 1);
       if (dualStack) this.tuneIpv4(fd);
-      this.ask(fd, C.SOL_SOCKET, C.SO_RXQ_OVFL, 1);
       this.askForBuffer(fd, C.SO_RCVBUFFORCE, C.SO_RCVBUF, LISTENER_BUFFER_SIZE);
       this.askForBuffer(fd, C.SO_SNDBUFFORCE, C.SO_SNDBUF, LISTENER_BUFFER_SIZE);
       C.check(libc, 'bind', libc.bind(fd, this.sockaddr, this.encode(address)));

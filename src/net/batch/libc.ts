@@ -13,7 +13,9 @@ export const SO_RCVBUF = 8;
 export const SO_REUSEPORT = 15;
 export const SO_SNDBUFFORCE = 32;
 export const SO_RCVBUFFORCE = 33;
-export const SO_RXQ_OVFL = 40;
+export const SO_MEMINFO = 55;
+/** The last of the words that SO_MEMINFO gives. */
+export const SK_MEMINFO_DROPS = 8;
 
 export const SOL_IP = 0;
 export const IP_PKTINFO = 8;
@@ -45,6 +47,7 @@ export interface Libuv {
 export interface Libc {
   socket(domain: number, type: number, protocol: number): number;
   setsockopt(fd: number, level: number, name: number, value: Int32Array, size: number): number;
+  getsockopt(fd: number, level: number, name: number, value: Int32Array, size: Int32Array): number;
   bind(fd: number, address: Uint8Array, size: number): number;
   connect(fd: number, address: Uint8Array, size: number): number;
   getsockname(fd: number, address: Uint8Array, size: Int32Array): number;
@@ -75,6 +78,7 @@ export async function loadLibc(): Promise<Libc> {
   return {
     socket: libc.func('int socket(int, int, int)'),
     setsockopt: libc.func('int setsockopt(int, int, int, void *, uint32_t)'),
+    getsockopt: libc.func('int getsockopt(int, int, int, void *, void *)'),
     bind: libc.func('int bind(int, void *, uint32_t)'),
     connect: libc.func('int connect(int, void *, uint32_t)'),
     getsockname: libc.func('int getsockname(int, void *, void *)'),

@@ -45,6 +45,7 @@ export class Reactor {
   private loop: EventLoop | undefined = undefined;
   /** A turn is running, or about to. */
   private scheduled = false;
+  private wokeAt = 0;
   private retry: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -70,6 +71,11 @@ export class Reactor {
         poll.close();
       },
     };
+  }
+
+  /** Call it before handling what was read. */
+  wake(): void {
+    this.wokeAt = this.host.onWake();
   }
 
   wantRead(socket: Participant): void {
@@ -102,9 +108,10 @@ export class Reactor {
     if (loop === undefined || this.scheduled) return this.wantRead(socket);
     this.readable.push(socket);
     try {
-      loop.enter(this.host.onWake());
+      this.wake();
+      loop.enter(this.wokeAt);
       do this.turn();
-      while (this.takeReady(loop, loop.wait(this.host.onWake())));
+      while (this.takeReady(loop, loop.wait(this.wokeAt)));
     } catch (error) {
       setImmediate(() => {
         throw error;

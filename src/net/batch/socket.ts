@@ -8,7 +8,7 @@ import {
 import type { Endpoint } from '../endpoint.js';
 import { BATCH_SIZE } from './batch.js';
 import type { Inbox } from './inbox.js';
-import type { Poll } from './libc.js';
+import { SK_MEMINFO_DROPS, SOL_SOCKET, SO_MEMINFO, type Poll } from './libc.js';
 import type { Outbox, SendEvents } from './outbox.js';
 import type { Participant, Reactor } from './reactor.js';
 
@@ -22,11 +22,11 @@ abstract class BatchSocket implements Participant, SendEvents {
   /** Oldest first. There is more than one only while the kernel's send buffer is full. */
   private readonly outboxes: Outbox[] = [];
   private awaitsFlush = false;
-  private closed = false;
+  protected closed = false;
 
   constructor(
     protected readonly reactor: Reactor,
-    private readonly fd: number,
+    protected readonly fd: number,
   ) {
     this.poll = reactor.watch(fd, this);
   }
@@ -46,7 +46,7 @@ abstract class BatchSocket implements Participant, SendEvents {
         const code = this.reactor.libc.errorCode();
         if (code !== 'EAGAIN') this.onError(code);
       }
-      this.reactor.host.onWake();
+      this.reactor.wake();
       if (count > 0) this.deliver(inbox, count);
       if (count < BATCH_SIZE) return;
     }
@@ -124,6 +124,16 @@ export class BatchListener extends BatchSocket implements ListeningSocket {
     if (this.wildcard) outbox.setSource(from, this.ipv6);
   }
 
+  /** SO_RXQ_OVFL would bring the count with each datagram, but makes every one of them dearer to read. */
+  checkOverflow(): void {
+    const info = new Int32Array(SK_MEMINFO_DROPS + 1);
+    const size = Int32Array.of(info.byteLength);
+    if (this.closed || this.reactor.libc.getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, info, size) < 0) return;
+    const drops = info[SK_MEMINFO_DROPS]!;
+    if (drops !== this.drops) this.events.onOverflow((drops - this.drops) >>> 0);
+    this.drops = drops;
+  }
+
   close(): Promise<void> {
     this.destroy();
     return Promise.resolve();
@@ -138,9 +148,6 @@ export class BatchListener extends BatchSocket implements ListeningSocket {
   }
 
   protected deliver(inbox: Inbox, count: number): void {
-    const drops = inbox.dropsBefore(count - 1);
-    if (drops !== this.drops) this.events.onOverflow((drops - this.drops) >>> 0);
-    this.drops = drops;
     for (let slot = 0; slot < count; slot++) {
       const to = this.wildcard ? inbox.destination(slot, this.address) : this.address;
       try {
