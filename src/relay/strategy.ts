@@ -8,11 +8,11 @@ const MAX_DATAGRAMS = 3;
 
 /**
  * Stubs use a reply that ends too early or counts a record too many. All that there is of it has been walked, so it hides
- * no forbidden label. On a stream nothing is cut on the way, and the records that were asked for must be whole.
+ * no forbidden label. On a stream nothing is cut on the way, so the answers that it holds must be whole.
  */
 function isCutShort({ kept, datagram }: ExchangeAttempt): boolean {
   if (kept?.fault?.kind !== 'cut_short' || kept.asksForTransfer) return false;
-  return datagram ? kept.questionEnd !== 0 : kept.additionalStart !== 0;
+  return kept.questionEnd !== 0 && (datagram || kept.additionalStart !== 0 || kept.fault.within === kept.bytes.length);
 }
 
 export const RELAY: Strategy<Plan> = {
