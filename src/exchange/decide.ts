@@ -30,7 +30,7 @@ export function decide<P extends Plan>(
   if (cause.trial && isPending) return 'wait';
   if (!isPending && attempts.some((attempt) => attempt.trial && attempt.outcome === 'answer')) return 'done';
 
-  const holdsFailure = attempts.some(({ outcome }) => outcome === 'failure');
+  const holdsReply = attempts.some(({ outcome }) => outcome !== undefined);
   const isUntried = (upstream: Upstream): boolean => attemptsAt(upstream, attempts).length === 0;
   const isFollowUp = ({ upstream, step }: Move<P>): boolean => upstream === cause.upstream && step.atOnce === true;
   const isAffordable = ({ rationed }: Move<P>): boolean => budget || !rationed;
@@ -44,15 +44,13 @@ export function decide<P extends Plan>(
   if (followUp && (trigger === 'reply' || isPending)) return followUp;
 
   if (!twoAgree(attempts)) {
-    const useful = moves.filter(
-      ({ upstream }) => !holdsFailure || isUntried(upstream) || upstream.state.mayStillAnswer,
-    );
+    const useful = moves.filter(({ upstream }) => !holdsReply || isUntried(upstream) || upstream.state.mayStillAnswer);
     // After an error the same query goes to the same upstream only after the usual delay, which can bridge a restart.
     const isDue = (move: Move<P>): boolean => !isPending && (isUntried(move.upstream) || isFollowUp(move));
     const next = useful.find((move) => isAffordable(move) && (trigger === 'silence' || isDue(move)));
     if (next) return next;
-    if (attempts.some((attempt) => isAwaited(attempt, attempts, holdsFailure))) return 'wait';
-    if (holdsFailure ? useful.some(isAffordable) : useful.length > 0) return 'wait';
+    if (attempts.some((attempt) => isAwaited(attempt, attempts, holdsReply))) return 'wait';
+    if (holdsReply ? useful.some(isAffordable) : useful.length > 0) return 'wait';
   } else if (isPending) return 'wait';
 
   for (const upstream of budget ? upstreams : []) {
@@ -84,17 +82,17 @@ function twoAgree(attempts: readonly ExchangeAttempt[]): boolean {
   );
 }
 
-function isAwaited(attempt: ExchangeAttempt, attempts: readonly ExchangeAttempt[], holdsFailure: boolean): boolean {
+function isAwaited(attempt: ExchangeAttempt, attempts: readonly ExchangeAttempt[], holdsReply: boolean): boolean {
   if (!attempt.open) return false;
   // After a reply that is not believed, the true one cannot be far behind.
   if (attempt.outcome !== undefined) return !attempt.overdue;
-  if (attempt.overdue && holdsFailure && !attempt.upstream.state.mayStillAnswer) return false;
+  if (attempt.overdue && holdsReply && !attempt.upstream.state.mayStillAnswer) return false;
   return !attemptsAt(attempt.upstream, attempts).some((other) => supersedes(other, attempt));
 }
 
 /** Whether the reply to `replied` shows what the same upstream would say to `attempt`, or that it has lost that. */
 function supersedes(replied: ExchangeAttempt, attempt: ExchangeAttempt): boolean {
-  if (replied.outcome === 'truncated') return attempt.datagram && attempt.overdue;
+  if (replied.outcome === 'truncated' || replied.outcome === 'unreadable') return attempt.datagram && attempt.overdue;
   if (replied.outcome !== 'failure') return false;
   // A recursion that has been running for longer can still succeed: resolvers fail duplicates when they are busy.
   if (replied.sentAt > attempt.sentAt) return replied.rejected;

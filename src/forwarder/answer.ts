@@ -1,7 +1,19 @@
 /** An upstream's reply, freed of everything that belongs to one transaction. */
 import type { CacheSettings } from '../config/config.js';
 import { NO_BYTES, readU16, readU32, writeU32 } from '../wire/bytes.js';
-import { AA, AD, ANCOUNT_AT, ARCOUNT_AT, NSCOUNT_AT, RA, RCODE_BITS, RD, Rcode, TC } from '../wire/header.js';
+import {
+  AA,
+  AD,
+  ANCOUNT_AT,
+  ARCOUNT_AT,
+  MIN_UDP_SIZE,
+  NSCOUNT_AT,
+  RA,
+  RCODE_BITS,
+  RD,
+  Rcode,
+  TC,
+} from '../wire/header.js';
 import { repeatsQuestion } from '../wire/letter-case.js';
 import type { Failure } from '../wire/local-reply.js';
 import type { Message } from '../wire/message.js';
@@ -68,14 +80,14 @@ export function failureAnswer(failure: Failure): Answer {
 }
 
 /**
- * Undefined if the answer section cannot be read, unless the reply has TC. Stubs read no further than that section,
- * so a fault behind it costs only the records from there on.
+ * Stubs read no further than the answer section, so a fault behind it costs only the records from there on. A fault
+ * within it makes the reply a truncated one, or undefined if no answer is left.
  * The bytes of `reply` are used up. `age` is the seconds that it has spent in an HTTP cache.
  */
 export function answerFrom(reply: Message, question: Question, scope: number, age = 0): Answer | undefined {
   const { rcode, questionEnd, truncated } = reply;
   const errors = extendedErrorsOf(reply);
-  const flags = reply.flags & (AA | TC | RA | AD);
+  let flags = reply.flags & (AA | TC | RA | AD);
   let outcome: Answer['outcome'] = truncated ? 'incomplete' : judgeReply(question, reply);
   if (questionEnd === 0) return { ...failureAnswer({ rcode, errors }), flags, outcome, failure: undefined };
 
@@ -83,7 +95,10 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const body = readablePart(reply);
   if (body === undefined) return undefined;
   const answerCount = readU16(body, ANCOUNT_AT);
-  if (answerCount < answersSent && !truncated) return undefined;
+  if (answerCount < answersSent && !truncated) {
+    if (answerCount === 0) return undefined;
+    if (!isMiscounted(reply)) [flags, outcome] = [flags | TC, 'incomplete'];
+  }
 
   const { hasData, negativeTtl, hasNs, spellsOutName } = survey(body, reply);
   const smallest = limitTtls(body, questionEnd, negativeTtl, age, question.partition.settings);
@@ -108,10 +123,17 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   };
 }
 
+/** It ends with a whole record, and not where a router would have cut it. So only its counts are too high. */
+function isMiscounted({ bytes: { length }, fault, hasOpt, optEnd }: Message): boolean {
+  return fault?.within === length && length !== MIN_UDP_SIZE && (!hasOpt || optEnd === length);
+}
+
 /** The reply without its OPT, up to the first record that a client could not read. */
 function readablePart(reply: Message): Uint8Array | undefined {
   const { bytes, questionEnd, fault } = reply;
-  const walked = fault ? recordsBefore(bytes, questionEnd, fault.within) : reply;
+  let walked = fault ? recordsBefore(bytes, questionEnd, fault.within) : reply;
+  // A name that is missing from RDATA is found missing at the very end of its record.
+  if (fault && walked.fault) walked = recordsBefore(bytes, questionEnd, fault.within - 1);
   const body = walked.fault || walked.questionCount !== 1 ? undefined : withoutOpt(walked);
   if (body === undefined) return undefined;
   for (let at = questionEnd; at < body.length;) {

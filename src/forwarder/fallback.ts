@@ -46,7 +46,7 @@ export function afterSilence(sent: Form, ladder: readonly number[]): Step<Form>[
   ];
 }
 
-/** `mayUseEdns` is false if the upstream has rejected an OPT. The plainest form follows these steps. */
+/** `mayUseEdns` is false if the upstream has rejected a bare OPT. The plainest form follows these steps. */
 export function afterReply(replied: Replied, mayUseEdns: boolean): Step<Form>[] {
   const { plan: sent, outcome, rcode, opt } = replied;
   const reason = reasonOf(replied);
@@ -76,7 +76,7 @@ export function afterReply(replied: Replied, mayUseEdns: boolean): Step<Form>[] 
       return sent.subnet ? [{ plan: { ...sent, subnet: false }, reason, to: 'no_options' }] : [];
     case Rcode.BADCOOKIE: // RFC 7873 §5.3
       if (!sent.freshCookie) return [{ plan: { ...sent, freshCookie: true }, reason }];
-      return sent.stream ? [] : [overTcp(sent, reason)];
+      return sent.stream ? noOptions : [overTcp(sent, reason), ...noOptions];
     default:
       return [];
   }

@@ -3,11 +3,12 @@ import type { IgnoredReply } from '../telemetry/families.js';
 import type { Requestor } from '../transport/attempt.js';
 import { checkCookie, hasServerCookie } from '../upstream/client-cookie.js';
 import type { Upstream } from '../upstream/upstream.js';
-import { NO_BYTES } from '../wire/bytes.js';
+import { NO_BYTES, readU16 } from '../wire/bytes.js';
 import { Rcode, isAnswer } from '../wire/header.js';
 import { isLabelFault, type Message } from '../wire/message.js';
-import { NO_OPTION, OptionCode } from '../wire/opt.js';
+import { EXTENDED_RCODE_AT, NO_OPTION, OPT_SIZE, OptionCode } from '../wire/opt.js';
 import { sameSubnet } from '../wire/options/client-subnet.js';
+import { Type } from '../wire/record.js';
 import type { Form } from './form.js';
 import type { Question } from './question.js';
 import { subnetIn } from './subnet.js';
@@ -55,6 +56,14 @@ export class ForwardedAttempt extends ExchangeAttempt<Form> {
   /** An error about our OPT or our cookie is no verdict on the client's name. */
   protected override judge(reply: Message): Outcome {
     if (this.opt === 'broken') return 'unreadable';
+    // Without its upper bits, BADVERS would read as NOERROR.
+    this.rcode |= uncountedRcodeBits(reply);
     return this.rcode === Rcode.BADVERS || this.rcode === Rcode.BADCOOKIE ? 'failure' : super.judge(reply);
   }
+}
+
+/** The RCODE's upper bits from an OPT that follows the last record, because ARCOUNT leaves it out. */
+function uncountedRcodeBits({ bytes, end, hasOpt }: Message): number {
+  if (hasOpt || end + OPT_SIZE > bytes.length || bytes[end] !== 0 || readU16(bytes, end + 1) !== Type.OPT) return 0;
+  return bytes[end + 1 + EXTENDED_RCODE_AT]! << 4;
 }

@@ -3,13 +3,13 @@ import type { ExchangeAttempt, Step } from '../exchange/attempt.js';
 import { UNUSABLE, serverFailure } from '../exchange/failures.js';
 import { MAX_STREAM_TRIES, attemptsAt, countDatagrams, countStreamTries } from '../exchange/strategy.js';
 import type { Situation, Strategy } from '../exchange/strategy.js';
-import { RECENT_MS } from '../upstream/capabilities.js';
+import { QUERY_QUIRKS, RECENT_MS, provokes } from '../upstream/capabilities.js';
 import type { Upstream } from '../upstream/upstream.js';
 import { readU16 } from '../wire/bytes.js';
-import { ANCOUNT_AT, Rcode, isAnswer } from '../wire/header.js';
+import { ANCOUNT_AT, MAX_MESSAGE_SIZE, Rcode, isAnswer } from '../wire/header.js';
 import { InfoCode } from '../wire/options/extended-error.js';
 import { afterReply, afterSilence, overTcp, plainest, reasonOf } from './fallback.js';
-import { isPlainest, sameForm, type Form } from './form.js';
+import { hasOptions, isPlainest, sameForm, type Form } from './form.js';
 
 const MAX_DATAGRAMS = 4;
 /** Ordinary loss and a slow recursion are usually over by then, and should not cost an answer its AD or its subnet. */
@@ -76,7 +76,8 @@ class Progress {
     const reason = cause.outcome ? reasonOf(cause) : (cause.failure?.kind ?? 'timeout');
     // It goes the way on which a reply has come, or else the way that has not failed outright.
     const isUdpClosed = this.own.every(({ datagram, failure }) => !datagram || failure) && this.streamsLeft > 0;
-    const stream = cause.outcome && cause.outcome !== 'truncated' ? cause.plan.stream : isUdpClosed;
+    const isUdpBlocked = this.upstream.state.capabilities.has('udp_blocked') && this.streamsLeft > 0;
+    const stream = cause.outcome && cause.outcome !== 'truncated' ? cause.plan.stream : isUdpClosed || isUdpBlocked;
     if (this.own.some(({ plan }) => isPlainest(plan) && (plan.stream === stream || cause.outcome))) return undefined;
     return this.fresh(plainest({ ...this.own[0]!.plan, stream }, reason));
   }
@@ -87,8 +88,9 @@ function firstFresh(progress: Progress, steps: readonly Step<Form>[]): Step<Form
 }
 
 function stepAfterReply(progress: Progress, replied: Tried): Step<Form> | undefined {
-  const { own, upstream } = progress;
-  const mayUseEdns = !own.some(({ rejected }) => rejected) && !upstream.state.capabilities.has('no_edns');
+  const { own } = progress;
+  // What looks like a lack of EDNS may be a dislike of options.
+  const mayUseEdns = !own.some(({ rejected, plan }) => rejected && plan.edns && !hasOptions(plan));
   const next = firstFresh(progress, afterReply(replied, mayUseEdns));
   if (next) return next;
   // SERVFAIL and REFUSED are for another upstream first.
@@ -111,8 +113,11 @@ function stepAfterSilence(progress: Progress): Step<Form> | undefined {
   if (plain && isLastChance && progress.reserve > 0) return { ...plain, exemptFromBudget };
 
   // What has been learned since the query set out holds for it too.
-  const usual = situation.firstPlan(upstream);
-  const isNews = upstream.state.capabilities.hasQuirks && !sameForm(usual, first.plan);
+  const { capabilities } = upstream.state;
+  const current = situation.firstPlan(upstream);
+  // A cookie that is merely paused is no reason to ask again.
+  const usual = { ...current, options: first.plan.options && current.edns && !capabilities.has('no_options') };
+  const isNews = capabilities.hasQuirks && !sameForm(usual, first.plan);
   const learned = isNews
     ? progress.fresh({ plan: usual, reason: 'timeout', to: changeTo(usual, first.plan) })
     : undefined;
@@ -121,7 +126,7 @@ function stepAfterSilence(progress: Progress): Step<Form> | undefined {
   const steps = first.datagram
     ? latest.failure
       ? [overTcp(first.plan, latest.failure.kind)]
-      : afterSilence(first.plan, upstream.state.capabilities.ladder)
+      : afterSilence(first.plan, capabilities.ladder)
     : // UDP was skipped as blocked, and that may have changed.
       [{ plan: { ...first.plan, stream: false } }];
   const next = firstFresh(progress, steps);
@@ -130,6 +135,10 @@ function stepAfterSilence(progress: Progress): Step<Form> | undefined {
 
   const isSilent = own.some(({ waiting }) => waiting);
   if (plain && isSilent && elapsed >= PLAINEST_AFTER_MS) return { ...plain, exemptFromBudget };
+  // With UDP blocked, a connection that is silent too may be so for what we added.
+  const plainOverTcp = isPlainest(latest.plan) && latest.waiting && own.some((each) => !each.datagram && each.open);
+  if (plainOverTcp)
+    return progress.fresh({ ...plainest({ ...latest.plan, stream: true }, 'timeout'), exemptFromBudget });
   return progress.repetition() ?? (isSilent ? undefined : plain);
 }
 
@@ -137,6 +146,13 @@ function changeTo(form: Form, from: Form): Step<Form>['to'] {
   if (form.stream !== from.stream) return form.stream ? 'tcp' : undefined;
   if (form.edns !== from.edns) return form.edns ? undefined : 'no_edns';
   return form.size < from.size ? 'smaller_size' : from.options && !form.options ? 'no_options' : undefined;
+}
+
+/** Whether the upstream has lately answered queries with all that this one has. */
+function answersThisForm({ upstream, query }: Tried): boolean {
+  const { reliability, capabilities } = upstream.state;
+  const times = QUERY_QUIRKS.filter((quirk) => provokes(query, quirk)).map((quirk) => capabilities.handledAt[quirk]);
+  return upstream.clock.now - Math.min(reliability.answeredAt, ...times) < RECENT_MS;
 }
 
 export const FORWARDER: Strategy<Form> = {
@@ -163,18 +179,22 @@ export const FORWARDER: Strategy<Form> = {
   lastStepAt(upstream, situation) {
     const progress = new Progress(upstream, situation);
     const failed = progress.own.findLast(({ outcome }) => outcome === 'failure');
-    if (!failed || progress.reserve === 0) return undefined;
+    if (!failed || progress.own.some(({ plan }) => isPlainest(plan))) return undefined;
     // If two upstreams fail a name and answer others in this form, the form is not the cause. Only a subnet goes further.
-    const isShared = situation.attempts.some((other) => other.outcome === 'failure' && other.upstream !== upstream);
-    const isUsual = upstream.clock.now - upstream.state.reliability.answeredAt < RECENT_MS && !failed.plan.subnet;
-    return isShared && isUsual ? undefined : progress.plainest(failed);
+    const isShared = situation.attempts.some(
+      (other) => other.outcome === 'failure' && other.upstream !== upstream && answersThisForm(other),
+    );
+    return isShared && answersThisForm(failed) && !failed.plan.subnet ? undefined : progress.plainest(failed);
   },
 
-  worth({ outcome, rcode, kept }) {
+  worth({ outcome, rcode, opt, kept }) {
     if (outcome === 'answer' || outcome === 'verdict') return Infinity;
-    // Whole records in a truncated reply are all that some stubs need.
-    if (outcome === 'truncated') return 3 + readU16(kept!.bytes, ANCOUNT_AT);
-    if (outcome === 'unreadable') return isAnswer(rcode) ? Number.MAX_VALUE : 0;
+    // Whole records in a truncated or damaged reply are all that some stubs need. Best is one that has answers, then one
+    // whose OPT has not displaced any, then the longest.
+    if (outcome === 'truncated' || (outcome === 'unreadable' && isAnswer(rcode))) {
+      const rank = 2 * Math.sign(readU16(kept!.bytes, ANCOUNT_AT)) + Number(opt !== 'broken');
+      return rank * MAX_MESSAGE_SIZE + kept!.bytes.length;
+    }
     // The other errors speak of our query or our cookie, and would mislead a client, whose own were well formed.
     const isForClient = rcode <= Rcode.REFUSED && rcode !== Rcode.FORMERR;
     return outcome === 'failure' && isForClient ? 1 : 0;

@@ -212,8 +212,14 @@ describe('a reply that is not ours', () => {
     ['an IPv6 address of four bytes', record(QNAME, TYPE.AAAA, [192, 0, 2, 1])],
     ['an SOA without its numbers', record(QNAME, TYPE.SOA, [0, 0])],
   ])('a reply with %s becomes SERVFAIL', async (_what, faulty) => {
-    const { lookUp } = await forwarder(modern({ answers: [address(), faulty] }));
+    const { lookUp } = await forwarder(modern({ answers: [faulty, address()] }));
     for (let i = 0; i < 2; i++) expect(await lookUp('a')).toMatchObject({ rcode: SERVFAIL, answers: [] });
+  });
+
+  test('the answers before a faulty one are passed on with TC, and not cached', async () => {
+    const { proxy, lookUp } = await forwarder(modern({ answers: [address(), record(QNAME, TYPE.A, [192, 0, 2])] }));
+    expect(await lookUp('a', { edns: undefined })).toMatchObject({ truncated: true, answers: [{ data: '192.0.2.1' }] });
+    expect(await proxy.metric('cache_entries')).toBe(0);
   });
 });
 
