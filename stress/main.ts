@@ -3,12 +3,20 @@ import { randomInt } from 'node:crypto';
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { fuzz } from './fuzz.js';
 import { mutate } from './mutate.js';
+import { neverWorse } from './never-worse.js';
 import { overload } from './overload.js';
 import { Trial, type Plan, type Settings } from './rig/trial.js';
 import { soak } from './soak.js';
 import { worstCase } from './worst-case.js';
 
-const SUITES: Record<string, Plan> = { fuzz, mutate, 'worst-case': worstCase, soak, overload };
+const SUITES: Record<string, Plan> = {
+  fuzz,
+  mutate,
+  'worst-case': worstCase,
+  'never-worse': neverWorse,
+  soak,
+  overload,
+};
 const SEEDS = 2 ** 31;
 
 function parseSeed(text: string): number {

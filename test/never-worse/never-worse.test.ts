@@ -1,0 +1,43 @@
+/** The quick form. `npm run stress -- never-worse` draws far more. */
+import { describe, expect, test } from 'vitest';
+import { freePorts } from '../support/ports.js';
+import { FLAWS } from './flaws.js';
+import { MODES, draw, scenarios, waves } from './scenario.js';
+import { play } from './stage.js';
+
+const HOST = '127.0.0.1';
+const SEED = 6891;
+
+/** Pairs that the long form found to do harm, and the useless upstream that stood before them, if any. */
+const ONCE_HARMFUL = [
+  ['does not count its OPT', 'answers BADVERS to options'],
+  ['answers SERVFAIL to options', 'never compresses', 'refuses everything'],
+  ['fails the first query for each name', 'never truncates', 'fails everything'],
+  ['answers FORMERR without an OPT to options', 'never answers over TCP'],
+  ['drops queries with AD', 'never answers over UDP'],
+  ['counts an answer too many', 'drops datagrams with options'],
+  ["is replicas that reject each other's cookies", 'refuses connections', 'refuses everything'],
+  ['appends its answers to the query, behind the OPT', 'counts an additional record too many'],
+];
+
+async function expectNoHarm(drawn) {
+  const { demanded, harmed } = await play(drawn, HOST, await freePorts(2 * drawn.length, HOST));
+  expect(harmed).toEqual([]);
+  expect(demanded).toBeGreaterThan(5 * drawn.length);
+}
+
+describe('what a stub resolves directly, it resolves through the proxy', { timeout: 120_000 }, () => {
+  test('in either mode, at an upstream with any one flaw', async () => {
+    const flaws = Object.keys(FLAWS);
+    const drawn = draw(waves(2), SEED, flaws.length);
+    await expectNoHarm(MODES.flatMap((mode) => drawn.map((waves, i) => ({ mode, flaws: [flaws[i]], waves }))));
+  });
+
+  test('at upstreams with two flaws, some beside a useless one', async () => {
+    const known = ONCE_HARMFUL.flatMap(([first, second, flaw]) => {
+      const neighbour = flaw && { flaw, isFirst: true };
+      return draw(waves(2), SEED, 2).map((waves) => ({ mode: 'forwarder', flaws: [first, second], neighbour, waves }));
+    });
+    await expectNoHarm([...known, ...draw(scenarios(2), SEED, 40)]);
+  });
+});
