@@ -90,7 +90,7 @@ test("shows each upstream's health, EDNS state and learned size", async () => {
   await ask(query('www.lossy', { edns: {} }));
   await row(behindFilter).toMatch(/up\s+EDNS\s+4096/);
   await ask(query());
-  await row(relayed).toMatch(/up\s+–\s+–/);
+  await row(relayed).toMatch(/up\s+–\s+–\s+NOERROR 100.0%/);
 
   for (const size of [2000, 2001, 2002]) await ask(sized(size, 'lossy'));
   relayed.close();

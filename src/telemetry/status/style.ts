@@ -24,7 +24,10 @@ ul { list-style: none; }
 .name { font: 0.85rem/1.55 ui-monospace, monospace; }
 .cut { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; direction: rtl; text-align: left; }
 .cut bdi { direction: ltr; }
-code { padding: 0.05rem 0.3rem; border-radius: 0.25rem; background: var(--page); font: 0.8rem ui-monospace, monospace; user-select: all; }
+code {
+  display: inline-block; max-width: calc(100% - 0.5em); padding: 0.05rem 0.3rem; border-radius: 0.25rem;
+  background: var(--page); font: 0.8rem ui-monospace, monospace; user-select: all;
+}
 
 header { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0.25rem 0.75rem; margin-bottom: 1rem; }
 h1 { font-size: 1.3rem; }
@@ -60,7 +63,7 @@ h2 { font-size: 1rem; }
 #findings .grave { border-color: var(--bad); }
 #findings .well { border-color: var(--good); }
 #findings b { margin-right: 0.35rem; }
-.example { display: flex; align-items: baseline; gap: 0.5em; white-space: nowrap; }
+.example { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 0.5em; white-space: nowrap; }
 .advice { margin-top: 0.2rem; }
 
 #rate { font-size: 1.8rem; line-height: 1; }
