@@ -45,7 +45,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
   ) {
     this.shared = new SharedConnections(this, dialer);
     this.solo = new SoloConnections(upstream, dialer, protocol, (attempt) => this.requeues.has(attempt));
-    this.watch = new Watch(upstream.clock, () => this.check());
+    this.watch = new Watch(upstream.clock, () => upstream.guard(() => this.check()) ?? 'idle');
   }
 
   get lag(): number {
@@ -97,8 +97,7 @@ export class ConnectionPool implements Transport, Holder, SharedOwner {
     this.scheduled = true;
     setImmediate(() => {
       this.scheduled = false;
-      this.upstream.clock.tick();
-      this.dispatch();
+      this.upstream.guard(() => this.dispatch());
     });
   }
 

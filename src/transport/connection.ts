@@ -76,7 +76,7 @@ export abstract class Connection implements Holder {
     this.openedAt = this.usedAt = this.heardAt = this.upstream.clock.now;
     // Node reports a TLS alert that follows the handshake, but leaves the socket open.
     socket.on('error', (error) => socket.destroy((this.error ??= error)));
-    socket.once('close', () => this.onClosed());
+    socket.once('close', () => this.upstream.guard(() => this.onClosed()));
   }
 
   protected abstract attempts(): Attempt[];
@@ -212,7 +212,6 @@ export abstract class Connection implements Holder {
 
   protected onClosed(): void {
     this.retired = true;
-    this.upstream.clock.tick();
     const failure = this.closure();
     const wasSurplus = this.owner.onClosed(this) && failure.kind === 'closed';
     this.upstream.fail(this.attempts(), wasSurplus ? { ...failure, retryAtOnce: true } : failure);

@@ -48,7 +48,7 @@ export class DohResponse {
     if (type !== DNS_MESSAGE) return this.refuse(`it answered with content type ${JSON.stringify(type.slice(0, 80))}`);
     this.state = 'reading';
     this.attempt.age = ageOf(headers);
-    this.bodyTimer = setTimeout(() => this.onStalled(), BODY_MS).unref();
+    this.bodyTimer = setTimeout(() => this.upstream.guard(() => this.onStalled()), BODY_MS).unref();
   }
 
   onData(chunk: Buffer): void {
@@ -81,18 +81,18 @@ export class DohResponse {
     const { upstream, attempt } = this;
     this.abandon();
     // Later, so as not to re-enter the HTTP client from its own callback.
-    setImmediate(() => {
-      upstream.clock.tick();
-      upstream.fail([attempt], { kind: 'http', cause });
-      attempt.release();
-      this.onHeard();
-    });
+    setImmediate(() =>
+      upstream.guard(() => {
+        upstream.fail([attempt], { kind: 'http', cause });
+        attempt.release();
+        this.onHeard();
+      }),
+    );
   }
 
   /** The attempt stays valid: the link may just be slow. */
   private onStalled(): void {
     const cause = `its response body did not end within ${BODY_MS} ms`;
-    this.upstream.clock.tick();
     this.upstream.fail([this.attempt], { kind: 'stalled', cause, retryAtOnce: true });
   }
 }

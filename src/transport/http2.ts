@@ -69,13 +69,18 @@ export class Http2Connection extends Connection {
     stream.on('end', () => stream.rstCode === ErrorCode.NO_ERROR && response.onEnd());
     stream.on('error', () => undefined);
     // Later, when it is known whether the whole connection has gone.
-    stream.on('close', () => response.abandon() && setImmediate(() => this.onStreamLost(attempt, stream)));
+    stream.on('close', () => {
+      if (response.abandon()) setImmediate(() => this.upstream.guard(() => this.onStreamLost(attempt, stream)));
+    });
     stream.end(body);
     if (this.transmitted === MAX_REQUESTS) this.retire();
   }
 
   protected override forget(attempt: Attempt): void {
-    const { stream, response } = this.requests.get(attempt)!;
+    // Node throws rather than open a stream on a session that has just ended.
+    const request = this.requests.get(attempt);
+    if (request === undefined) return;
+    const { stream, response } = request;
     this.requests.delete(attempt);
     response.abandon();
     if (!stream.readableEnded) stream.close(ErrorCode.CANCEL);
@@ -102,7 +107,6 @@ export class Http2Connection extends Connection {
 
   private onStreamLost(attempt: Attempt, stream: ClientHttp2Stream): void {
     if (this.requests.get(attempt)?.stream !== stream) return;
-    this.upstream.clock.tick();
     if (this.wasRefused(stream)) return this.onRefused(attempt);
     if (this.session.destroyed || this.socket.destroyed) return this.destroy();
     const cause = `it reset the request's stream with error code ${stream.rstCode}`;

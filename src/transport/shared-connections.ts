@@ -142,11 +142,12 @@ export class SharedConnections {
     const startedAt = this.now;
     const giveUp = this.dialer.dial(undefined, upstream.timeout, (result) => {
       if (!this.dials.delete(giveUp)) return;
-      upstream.clock.tick();
-      if (!(result instanceof Socket)) return this.onDialFailed(result);
-      pace.noteHandshake((this.now - startedAt) / (isEncrypted(upstream.config.url.scheme) ? 2 : 1));
-      this.all.add(this.owner.adopt(result));
-      this.owner.onChange();
+      upstream.guard(() => {
+        if (!(result instanceof Socket)) return this.onDialFailed(result);
+        pace.noteHandshake((this.now - startedAt) / (isEncrypted(upstream.config.url.scheme) ? 2 : 1));
+        this.all.add(this.owner.adopt(result));
+        this.owner.onChange();
+      });
     });
     this.dials.set(giveUp, startedAt);
   }

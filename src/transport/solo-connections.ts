@@ -3,6 +3,7 @@ import { proxyHeader } from '../net/proxy-protocol.js';
 import type { Attempt, Holder } from './attempt.js';
 import type { Connection, ConnectionOwner, Protocol } from './connection.js';
 import type { Dialer } from './dialer.js';
+import type { TransportFailure } from './failure.js';
 import { Pace } from './pace.js';
 import type { TransportHost } from './transport.js';
 
@@ -45,7 +46,7 @@ export class SoloConnections implements Holder, ConnectionOwner {
     this.scheduled = true;
     setImmediate(() => {
       this.scheduled = false;
-      this.dispatch();
+      this.upstream.guard(() => this.dispatch());
     });
   }
 
@@ -71,16 +72,23 @@ export class SoloConnections implements Holder, ConnectionOwner {
     this.count++;
     const giveUp = this.dialer.dial(preamble, upstream.timeout, (result) => {
       this.dials.delete(attempt);
-      if (attempt.waiting) upstream.clock.tick();
-      if (!(result instanceof Socket)) {
-        this.onClosed();
-        return upstream.fail([attempt], this.wasSent(attempt) ? { ...result, unsent: false } : result);
-      }
-      const connection = this.protocol(this, result);
-      this.unaided.add(connection);
-      connection.send(attempt);
-      connection.retire();
+      if (attempt.waiting || result instanceof Socket) upstream.guard(() => this.onDialed(attempt, result));
+      else this.onClosed();
     });
     this.dials.set(attempt, giveUp);
+  }
+
+  private onDialed(attempt: Attempt, result: Socket | TransportFailure): void {
+    if (!(result instanceof Socket)) {
+      this.onClosed();
+      return this.upstream.fail([attempt], this.wasSent(attempt) ? { ...result, unsent: false } : result);
+    }
+    const connection = this.protocol(this, result);
+    this.unaided.add(connection);
+    try {
+      connection.send(attempt);
+    } finally {
+      connection.retire();
+    }
   }
 }

@@ -38,7 +38,7 @@ export class StreamConnection extends Connection {
   constructor(owner: ConnectionOwner, socket: Socket) {
     super(owner, socket);
     this.writer = new FrameWriter(socket, () => owner.onChange());
-    socket.on('data', (chunk: Buffer) => this.onData(chunk));
+    socket.on('data', (chunk: Buffer) => this.upstream.guard(() => this.onData(chunk)));
     socket.once('end', () => this.onCutOff()).once('error', () => this.onCutOff());
   }
 
@@ -134,7 +134,6 @@ export class StreamConnection extends Connection {
   }
 
   private onData(chunk: Buffer): void {
-    this.upstream.clock.tick();
     this.reader.push(chunk);
     for (let reply = this.reader.next(); reply && !this.socket.destroyed; reply = this.reader.next()) {
       const sent = reply.length < 2 ? undefined : this.unanswered.get(readU16(reply, ID_AT));

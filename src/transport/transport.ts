@@ -25,6 +25,11 @@ export interface TransportHost {
   fail(attempts: readonly Attempt[], failure: TransportFailure): void;
   /** For a failure within `send`. */
   failSoon(attempt: Attempt, failure: TransportFailure): void;
+  /**
+   * Runs what a timer or an event has set off, on a fresh reading of the clock. An exception is reported, and costs only
+   * the attempts that it strands: their exchanges time out and release them.
+   */
+  guard<Result>(action: () => Result): Result | undefined;
   /** For trouble that fails no attempt. */
   logFailure(cause: string): void;
 }

@@ -150,7 +150,17 @@ export class Upstream implements TransportHost, StateHost {
   /** For a failure within `send`. */
   failSoon(attempt: Attempt, failure: TransportFailure): void {
     attempt.moveTo(NOWHERE);
-    setImmediate(() => this.fail([attempt], failure));
+    setImmediate(() => this.guard(() => this.fail([attempt], failure)));
+  }
+
+  guard<Result>(action: () => Result): Result | undefined {
+    try {
+      this.clock.tick();
+      return action();
+    } catch (error) {
+      this.telemetry.reportBug(error);
+      return undefined;
+    }
   }
 
   /** Each cause is logged when it is new, and rarely after that. */

@@ -1,0 +1,26 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Connection } from '../../src/transport/connection.js';
+import { SharedConnections } from '../../src/transport/shared-connections.js';
+import { RCODE, read } from '../support/messages.js';
+import { launch } from '../support/proxy.js';
+import { answer, startUpstream } from '../support/upstream.js';
+import { fresh, logOf } from '../upstream/fixture.js';
+
+test.each([
+  ['as a connection is opened', 'tcp', SharedConnections.prototype, 'grow'],
+  ['as a query is written', 'https', Connection.prototype, 'send'],
+  ['as a reply is read', 'tls', Connection.prototype, 'heard'],
+  ["under the pool's timer", 'tcp', SharedConnections.prototype, 'check'],
+])('an exception %s costs at most that query', async (_when, kind, target, method) => {
+  const proxy = await launch(await startUpstream(answer, { kind }), { timeout: '1s' });
+  const spy = vi.spyOn(target, method).mockImplementationOnce(() => {
+    throw new Error('a bug');
+  });
+  onTestFinished(() => spy.mockRestore());
+  await proxy.ask(fresh());
+  await expect.poll(() => logOf(proxy)).toMatch(/internal error/);
+
+  await proxy.reload({ timeout: '20s' });
+  expect(read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
+  expect(await proxy.metric('queries_in_flight')).toBe(0);
+});
