@@ -107,8 +107,12 @@ export class Pool {
   /** The upstreams for a further attempt, best first. */
   ranked(demand: Demand, triesAt: (upstream: Upstream) => number): Upstream[] {
     const rank = (upstream: Upstream): number => triesAt(upstream) + penaltyOf(upstream, demand);
-    const tieBreak = (a: Upstream, b: Upstream): number => (this.selection === 'ordered' ? 0 : cost(a) - cost(b));
-    return this.members.filter((member) => rank(member) < Infinity).sort((a, b) => rank(a) - rank(b) || tieBreak(a, b));
+    // Only another's answer demotes an upstream, so a few that fail must not use up the attempts of every query.
+    const doubt = ({ state }: Upstream): number => Number(!state.reliability.credible);
+    const price = (upstream: Upstream): number => (this.selection === 'ordered' ? 0 : cost(upstream));
+    return this.members
+      .filter((member) => rank(member) < Infinity)
+      .sort((a, b) => rank(a) - rank(b) || doubt(a) - doubt(b) || price(a) - price(b));
   }
 
   /** A demoted or failing upstream that should get a copy of this query, to show whether it has been mended. */

@@ -97,6 +97,15 @@ describe.each(MODES)('%s', (mode) => {
     expect([firstAsked(net.traffic(5, 100)), net.findings()]).toEqual([new Set([0]), []]);
   });
 
+  test.each(SELECTIONS)(
+    'more failing upstreams than a query has attempts do not hide one that works (%s)',
+    async (selection) => {
+      const net = await simulate([...Array(5).fill(failing(REFUSED)), healthy(60)], { mode, selection });
+      net.traffic(10, 100);
+      expect(failuresIn(net.traffic(50, 100))).toBe(0);
+    },
+  );
+
   test('a failing upstream gets about one trial a second', async () => {
     const net = await simulate([failing(SERVFAIL), healthy()], { mode, selection: 'ordered' });
     net.traffic(20, 50);
