@@ -24,7 +24,11 @@ export class Copies {
     return this.counts[key % SLOTS]! >= MANY && now < (this.failed.get(key) ?? 0);
   }
 
-  /** Returns true now and then while there are many. */
+  has(key: number): boolean {
+    return this.counts[key % SLOTS]! > 0;
+  }
+
+  /** Returns true each time that the count reaches a multiple of `MANY`. */
   add(key: number): boolean {
     return ++this.counts[key % SLOTS]! % MANY === 0;
   }

@@ -112,8 +112,11 @@ class RelayedQuery implements ExchangeClient<Plan> {
   private uncount(failed: boolean): void {
     if (!this.counted) return;
     this.counted = false;
-    const { copies, clock, timeout } = this.relay.context;
+    const { context, pool } = this.relay;
+    const { copies, clock, timeout } = context;
     copies.remove(this.key, failed ? clock.now + timeout : undefined);
+    // An upstream that merges duplicates, as dnsmasq does, keeps a loop down to a few copies, which all fail.
+    if (failed && copies.has(this.key)) pool.checkForLoops(this.query);
   }
 
   private sizeLimit({ datagram }: ExchangeAttempt): number {

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { udpClient } from '../support/client.js';
-import { RCODE, query, read } from '../support/messages.js';
+import { RCODE, query, questionOf, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
 import { MODES, fresh, inTurn, logOf, namesAt, startForwarder } from './fixture.js';
@@ -115,6 +115,23 @@ test.each(MODES)('a loop that one zone takes is named and stopped, and other nam
   const findingsAfterAsking = () => proxy.ask(query('mail.ring.example')).then(() => proxy.metric('findings'));
   await expect.poll(findingsAfterAsking).toBe(0);
   expect(read(await proxy.ask(query('new.ring.example'))).rcode).toBe(RCODE.NOERROR);
+});
+
+test.each(MODES)('a loop is named though the upstream merges duplicates (%s)', async (mode) => {
+  const inFlight = new Set();
+  const { upstream, proxy } = await loopingFor((asked) => asked.includes('\x04ring\x07example'), {
+    mode,
+    timeout: '1s',
+  });
+  const { handler } = upstream;
+  upstream.handler = (asked, seen) => {
+    const question = questionOf(asked).toString('hex');
+    if (inFlight.has(question)) return undefined;
+    inFlight.add(question);
+    return handler(asked, seen);
+  };
+  await proxy.ask(query('www.ring.example'));
+  await expect.poll(() => proxy.metric('findings', { kind: 'loop' })).toBe(1);
 });
 
 test('a loop that no probe follows dies down too', async () => {
