@@ -20,8 +20,6 @@ export type FindingChange = 'raised' | 'cleared';
 
 export interface RegistryHost {
   onChange(change: FindingChange, evidence: StandingEvidence): void;
-  /** An exchange can outlive its upstream, whose findings nobody would clear. */
-  hasUpstream(name: string): boolean;
 }
 
 interface Entry extends StandingEvidence {
@@ -54,7 +52,6 @@ export class FindingRegistry {
   ): void {
     const entries = this.byKind.get(kind)!;
     const known = entries.get(subject);
-    if (!known && !isAboutClient(kind) && !this.host.hasUpstream(subject)) return;
     const entry = known ?? { kind, subject, since: Date.now(), count: 0, seenAt: 0 };
     entry.count += times;
     entry.seenAt = this.clock.now;

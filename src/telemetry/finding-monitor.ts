@@ -40,7 +40,6 @@ export class FindingMonitor {
   ) {
     this.clients = new FindingRegistry(clock, {
       onChange: (change, evidence) => this.logChange(change, evidence),
-      hasUpstream: () => false,
     });
     this.detector = new ClientDetector(this.clients);
     this.alarm = new Alarm(clock, () => this.judgeClients());

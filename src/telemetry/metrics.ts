@@ -36,9 +36,6 @@ export class Metrics {
   private readonly usersOf = new Map<string, number>();
   private readonly routes = new Map<string, RcodeCounters>();
 
-  /** `onUpstreamGone` is called when the last user of an upstream's name has closed. */
-  constructor(private readonly onUpstreamGone: (name: string) => void = () => undefined) {}
-
   /** The replies of the routes of this name. */
   route(name: string): RcodeCounters {
     const counters = this.routes.get(name) ?? new RcodeCounters(this.families.routeQueries, { route: name });
@@ -56,10 +53,6 @@ export class Metrics {
     }
   }
 
-  hasUpstream(name: string): boolean {
-    return this.usersOf.has(name);
-  }
-
   openUpstream(name: string): UpstreamMetrics {
     return new UpstreamMetrics(this.families, name, this.holdUpstreamLabel(name));
   }
@@ -72,7 +65,6 @@ export class Metrics {
       if (left > 0) return void this.usersOf.set(name, left);
       this.usersOf.delete(name);
       this.catalogue.removeWhere('upstream', name);
-      this.onUpstreamGone(name);
     };
   }
 

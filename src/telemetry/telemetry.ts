@@ -24,7 +24,7 @@ type Topic = 'label' | 'refusal' | 'overload' | 'servfail' | 'discovery' | 'sock
 
 /** Everything through which one process tells what it does. */
 export class Telemetry {
-  readonly metrics = new Metrics((upstream) => this.findings.forgetUpstream(upstream));
+  readonly metrics = new Metrics();
   /** About upstreams. */
   readonly findings: FindingRegistry;
   /** For the findings about clients. */
@@ -42,7 +42,6 @@ export class Telemetry {
   ) {
     this.findings = new FindingRegistry(clock, {
       onChange: (change, evidence) => sink?.onChange(change, evidence),
-      hasUpstream: (name) => this.metrics.hasUpstream(name),
     });
     this.sightings = new SightingRecorder(clock, (batch) => sink?.onSightings(batch));
     this.top = new Top(clock);

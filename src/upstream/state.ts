@@ -52,6 +52,8 @@ export class UpstreamState implements CapabilitiesHost {
   readonly loops: Loops;
 
   private readonly probers: Prober[] = [];
+  /** An exchange can outlive its upstream, and nobody would clear what that raised. */
+  private closed = false;
   private lastFailure: { example?: Example; cause?: string } = {};
 
   constructor(
@@ -158,6 +160,8 @@ export class UpstreamState implements CapabilitiesHost {
   }
 
   close(): void {
+    this.closed = true;
+    this.findings.forgetUpstream(this.host.name);
     for (const prober of this.probers) prober.close();
   }
 
@@ -190,10 +194,10 @@ export class UpstreamState implements CapabilitiesHost {
   }
 
   private raise(kind: UpstreamKind, example: Example | (() => Example) | undefined, detail?: string | number): void {
-    this.findings.raise(kind, this.host.name, example, detail);
+    if (!this.closed) this.findings.raise(kind, this.host.name, example, detail);
   }
 
   private clear(kind: UpstreamKind): void {
-    this.findings.clear(kind, this.host.name);
+    if (!this.closed) this.findings.clear(kind, this.host.name);
   }
 }

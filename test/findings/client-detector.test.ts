@@ -8,7 +8,7 @@ const CLIENT = '192.0.2.7';
 
 /** One client's story. Each step takes 100 ms. */
 function story() {
-  const registry = new FindingRegistry(new Clock(), { onChange: () => undefined, hasUpstream: () => false });
+  const registry = new FindingRegistry(new Clock(), { onChange: () => undefined });
   onTestFinished(() => registry.close());
   const detector = new ClientDetector(registry);
   let time = 0;

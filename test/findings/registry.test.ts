@@ -8,7 +8,6 @@ function registry() {
   const changes: string[] = [];
   const findings = new FindingRegistry(new Clock(() => Date.now()), {
     onChange: (change, { kind, subject }) => changes.push(`${change} ${kind} ${subject}`),
-    hasUpstream: (name) => name !== 'gone',
   });
   return { findings, changes };
 }
@@ -36,7 +35,6 @@ test('keeps nothing about an upstream that has gone', () => {
   const { findings } = registry();
   findings.raise('down', 'u');
   findings.forgetUpstream('u');
-  findings.raise('down', 'gone');
   expect(findings.list()).toEqual([]);
 });
 

@@ -85,3 +85,12 @@ test('still tries upstreams that are all down', async () => {
   expect(read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
   expect(await proxy.metric('upstream_up')).toBe(1);
 });
+
+test('a reload that changes the settings of an upstream does not leave its old finding standing', async () => {
+  const upstream = await startUpstream(silence, { probes: true });
+  const proxy = await launch(upstream, { timeout: '300ms' });
+  await proxy.ask(fresh());
+  await expect.poll(() => proxy.metric('findings', { kind: 'down' })).toBe(1);
+  await proxy.reload({ upstreams: [{ url: upstream.url, source: '127.0.0.1' }] });
+  expect(await proxy.metric('findings')).toBe(0);
+});
