@@ -9,11 +9,15 @@ export class Latency {
   private sampledAt = -Infinity;
   private restartedAt = -Infinity;
 
+  get measured(): boolean {
+    return this.sampledAt > -Infinity;
+  }
+
   add(milliseconds: number, now: number): void {
     if (now - milliseconds < this.restartedAt) return;
     // One slow recursion says little about the upstream.
     const sample = Math.min(milliseconds, MAX_RESEND_MS);
-    if (this.sampledAt === -Infinity) {
+    if (!this.measured) {
       this.mean = sample;
       this.deviation = sample / 2;
     } else {

@@ -1,9 +1,12 @@
 import { RD } from '../wire/header.js';
+import type { Latency } from './latency.js';
 import { newProbeQuestion, probeQuery } from './probe.js';
 import type { Probe, ProbeScript, ProbeTarget, Prober } from './prober.js';
 
 const PROBES_UNTIL_DOWN = 3;
 const DOWN_PROBE_MS = 1000;
+/** Probes follow the round-trip time. Until that is known, their replies get this much longer. */
+const UNMEASURED_GRACE_MS = 1500;
 /** The least time between the probes of an upstream that is silent and answers by turns. */
 const SUSPICION_GAP_MS = 100;
 /** Probing pauses when no client has had a query for the upstream's route for this long. */
@@ -24,6 +27,7 @@ export class Reachability {
   constructor(
     private readonly target: ProbeTarget,
     private readonly prober: Prober,
+    private readonly latency: Latency,
     private readonly onChange: (down: boolean) => void,
   ) {}
 
@@ -63,6 +67,7 @@ export class Reachability {
     }
     this.lostDatagrams = !prober.prefersStream;
     if (target.hasDatagrams && target.hasStreams) yield this.probe(1, !prober.prefersStream);
+    if (!this.latency.measured && prober.attempts.some(({ waiting }) => waiting)) yield { wait: UNMEASURED_GRACE_MS };
     this.status = 'down';
     this.onChange(true);
     yield* this.probeWhileWanted();

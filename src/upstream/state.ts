@@ -61,7 +61,7 @@ export class UpstreamState implements CapabilitiesHost {
     private readonly findings: FindingRegistry,
   ) {
     const prober = (): Prober => this.probers[this.probers.push(new Prober(host, this)) - 1]!;
-    this.reachability = new Reachability(host, prober(), (down) => this.onReachability(down));
+    this.reachability = new Reachability(host, prober(), this.latency, (down) => this.onReachability(down));
     this.diagnosis = new Diagnosis(host, this.capabilities, { queries: prober(), sizes: prober() }, () =>
       this.review(),
     );
