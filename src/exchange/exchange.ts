@@ -95,8 +95,7 @@ export class Exchange<P extends Plan> extends Timer implements Requestor<Upstrea
     try {
       this.observation?.onReply(attempt, reply);
       attempt.read(reply, objection);
-      if (attempt.succeeded)
-        attempt.upstream.state.onAnswer(attempt.query, attempt.opt === 'well_formed', attempt.sentAt);
+      if (attempt.succeeded) attempt.upstream.state.onAnswer(attempt, attempt.opt === 'well_formed');
       if (this.state === 'asking') this.take(attempt, reply);
       else this.linger();
     } catch (error) {

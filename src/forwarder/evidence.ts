@@ -34,7 +34,7 @@ function learnFromStream(own: readonly Tried[], { upstream, query }: Tried, size
   if (datagrams.length > 0 && datagrams.every(({ outcome }) => outcome === undefined)) {
     capabilities.sawOnlyTcp(query, now);
     // The lost datagrams may also be for something in them, and then a plain probe still gets through.
-    if (!capabilities.has('udp_blocked')) diagnosis.onLost(datagrams[0]!.query, true, 0);
+    if (!capabilities.has('udp_blocked')) diagnosis.onLost(datagrams[0]!, 0);
     return;
   }
   const cut = datagrams.find(({ outcome, plan }) => outcome === 'truncated' && plan.edns && plan.size < size);

@@ -32,6 +32,10 @@ export function provokes(query: Message, quirk: QueryQuirk): boolean {
 export class Capabilities {
   /** When a query that would provoke each quirk was last answered. */
   readonly handledAt: Record<QueryQuirk, number> = { no_edns: -Infinity, no_options: -Infinity, no_ad: -Infinity };
+  /** When any query was. */
+  private answeredAt = -Infinity;
+  /** The size of the largest datagram since `Diagnosis` last reset this. */
+  largestDatagram = 0;
   /** The options of the query that showed `no_options`. */
   suspectOptions: readonly number[] = [OptionCode.cookie];
   /** The query whose answer showed `black_hole`. No question of our own is known to have a large answer. */
@@ -82,9 +86,16 @@ export class Capabilities {
     return query.udpSize > this.sizeLimit;
   }
 
+  /** Whether queries with all that `query` has in it have been answered after `since`. */
+  hasHandled(query: Message, since: number): boolean {
+    const isHandled = (quirk: QueryQuirk): boolean => !provokes(query, quirk) || this.handledAt[quirk] > since;
+    return this.answeredAt > since && QUERY_QUIRKS.every(isHandled);
+  }
+
   /** Any datagram from the upstream, even a late one. */
   sawDatagram(size: number): void {
     this.tcpOnlyStreak = 0;
+    if (size > this.largestDatagram) this.largestDatagram = size;
     if (size > this.holeLimit) this.holeStreak = 0;
     if (!this.hasQuirks) return;
     this.forget('udp_blocked');
@@ -93,6 +104,7 @@ export class Capabilities {
 
   /** A real query was answered. */
   sawHandled(query: Message, hasWellFormedOpt: boolean, now: number): void {
+    this.answeredAt = now;
     if ((query.flags & AD) !== 0) {
       this.handledAt.no_ad = now;
       this.forget('no_ad');

@@ -1,5 +1,6 @@
 /** Probes that find an upstream's quirks, and check them again when they expire. No client waits for them. */
 import { randomBytes } from 'node:crypto';
+import { UNFRAGMENTED_SIZE } from '../findings/kinds.js';
 import { AD, CD, MIN_UDP_SIZE, RD, Rcode, isAnswer, rcodeName } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { OptionCode, encodeOption } from '../wire/opt.js';
@@ -69,16 +70,19 @@ export class QuirkTests {
     }
   }
 
-  /** Looks for a black hole with a query that went unanswered. It learns the largest of `sizes` that gets TC. */
-  *seekBlackHole(lost: Message, sizes: readonly number[]): ProbeScript {
+  /** Looks for a black hole with a query that went unanswered. Datagrams of `passedSize` bytes are known to arrive. */
+  *seekBlackHole(lost: Message, passedSize: number): ProbeScript {
+    const { capabilities } = this;
     const ask = (size: number, stream = false): Probe => ({ query: askAgain(lost, size), stream, wait: MAX_RESEND_MS });
     if (!(yield ask(MIN_UDP_SIZE))?.truncated) return;
     const size = (yield ask(lost.udpSize, true))?.bytes.length;
-    if (size === undefined || size <= MIN_UDP_SIZE || size > lost.udpSize) return;
+    if (size === undefined || size <= Math.max(MIN_UDP_SIZE, passedSize) || size > lost.udpSize) return;
     // The upstream has the answer at hand by now, so the usual wait is enough.
     for (let i = 0; i < EVIDENCE_NEEDED; i++) if (yield { ...ask(lost.udpSize), wait: undefined }) return;
+    const sizes = [UNFRAGMENTED_SIZE, ...capabilities.ladder];
     const limit = Math.max(MIN_UDP_SIZE, ...sizes.filter((candidate) => candidate < size));
-    if ((yield ask(limit))?.truncated) this.capabilities.learnBlackHole(lost, size, limit, this.target.clock.now);
+    if (!(yield ask(limit))?.truncated || capabilities.largestDatagram >= size) return;
+    capabilities.learnBlackHole(lost, size, limit, this.target.clock.now);
   }
 
   /** Tries what a quirk says will fail. */

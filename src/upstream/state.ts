@@ -2,6 +2,7 @@ import type { Config } from '../config/config.js';
 import { exampleOf, type Example, type UpstreamKind } from '../findings/finding.js';
 import type { FindingRegistry } from '../findings/registry.js';
 import type { Log } from '../telemetry/log.js';
+import type { Attempt } from '../transport/attempt.js';
 import type { Message } from '../wire/message.js';
 import { typeName } from '../wire/mnemonics.js';
 import { nameText } from '../wire/name-text.js';
@@ -112,12 +113,14 @@ export class UpstreamState implements CapabilitiesHost {
   }
 
   /** A real query got an answer, a verdict or TC. Only these tell the latency, so a quick failure earns nothing. */
-  onAnswer(query: Message, hasWellFormedOpt: boolean, sentAt: number): void {
+  onAnswer({ query, datagram, sentAt }: Attempt, hasWellFormedOpt: boolean): void {
     const { now } = this.host.clock;
     const { reliability } = this;
     const wasFailing = reliability.failing;
     this.latency.add(now - sentAt, now);
-    this.capabilities.sawHandled(query, hasWellFormedOpt, now);
+    // A firewall that drops datagrams for what is in them may let the same query pass over TCP.
+    const isUsualTransport = datagram || !this.host.hasDatagrams || this.capabilities.has('udp_blocked');
+    if (isUsualTransport) this.capabilities.sawHandled(query, hasWellFormedOpt, now);
     reliability.answered(now);
     if (wasFailing) this.review();
   }
@@ -148,7 +151,7 @@ export class UpstreamState implements CapabilitiesHost {
     else reliability.unanswered(hashQuestionName(query), sentAt);
     if (struck) reliability.confirmStrike();
     this.lastFailure = { example: example(), cause };
-    if (manner === 'silent') diagnosis.onLost(query, datagram, answerSize);
+    if (manner === 'silent') diagnosis.onLost({ query, datagram, sentAt }, answerSize);
     if (manner === 'rejected' || (reliability.failing && !wasFailing)) diagnosis.examine(query, datagram);
     this.review();
   }
@@ -159,6 +162,7 @@ export class UpstreamState implements CapabilitiesHost {
     this.raise(quirk, evidence.example, evidence.detail);
   }
 
+  /** After a reload its name may be that of a new upstream, which must not inherit findings that it cannot clear. */
   close(): void {
     this.closed = true;
     this.findings.forgetUpstream(this.host.name);

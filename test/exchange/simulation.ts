@@ -12,14 +12,19 @@ import { Telemetry } from '../../src/telemetry/telemetry.js';
 import { Clock } from '../../src/time/clock.js';
 import { Wheel } from '../../src/time/wheel.js';
 import { UpstreamRegistry } from '../../src/upstream/registry.js';
-import { address, query, reply, type QueryFields } from '../support/messages.js';
+import { walk } from '../../src/wire/walk.js';
+import { FLAG, address, filler, query, reply, type QueryFields } from '../support/messages.js';
 import { isProbe } from '../support/upstream.js';
 
 const STEP_MS = 10;
 const CLIENT = Endpoint.parse('127.0.0.1', 5300);
 
-/** The RCODE that a server gives to a query, and after how many milliseconds. Nothing is silence. */
-export type Behaviour = (asked: Buffer, now: number) => { rcode: number; delay: number } | undefined;
+/** The RCODE that a server gives to a query, after how many milliseconds, and how large its record is. Nothing is silence. */
+export type Behaviour = (
+  asked: Buffer,
+  now: number,
+  stream?: boolean,
+) => { rcode: number; delay: number; size?: number } | undefined;
 
 export interface Lookup {
   readonly askedAt: number;
@@ -29,38 +34,60 @@ export interface Lookup {
   took?: number;
 }
 
-/** `servers` may be changed while the simulation runs. */
-export async function simulate(servers: Behaviour[], settings: ConfigInput = {}) {
+/** `servers` may be changed while the simulation runs. With the scheme `dns` they take streams too. */
+export async function simulate(servers: Behaviour[], settings: ConfigInput = {}, scheme = 'udp') {
   let now = 1_000_000;
   let inTransit: { at: number; deliver: () => void }[] = [];
   const lookups = new Map<string, Lookup>();
   const probes: number[] = [];
+  const raised: string[] = [];
   const logs: { level: string; msg: string }[] = [];
+
+  function serve(number: number, asked: Buffer, stream: boolean, receive: (sent: Buffer) => void): void {
+    if (isProbe(asked)) probes.push(now);
+    else lookups.get(asked.toString('latin1', 13, 13 + asked[12]))?.asked.push(number);
+    const reaction = servers[number](asked, now, stream);
+    if (!reaction) return;
+    const { rcode, delay, size } = reaction;
+    const edns = asked[11] ? {} : undefined;
+    const whole = reply(asked, { rcode, answers: rcode ? [] : [size ? filler(size) : address()], edns });
+    const sent = stream || whole.length <= walk(asked).udpSize ? whole : reply(asked, { flags: FLAG.TC, edns });
+    inTransit.push({ at: now + delay, deliver: () => receive(sent) });
+  }
 
   const io = {
     connect(to: Endpoint, events) {
-      const number = to.port - 1;
       let open = true;
       return {
         close: () => (open = false),
-        send(bytes: Uint8Array) {
-          const asked = Buffer.from(bytes);
-          if (isProbe(asked)) probes.push(now);
-          else lookups.get(asked.toString('latin1', 13, 13 + asked[12]))?.asked.push(number);
-          const reaction = servers[number](asked, now);
-          if (!reaction) return;
-          const { rcode, delay } = reaction;
-          const sent = reply(asked, { rcode, answers: rcode ? [] : [address()], edns: asked[11] ? {} : undefined });
-          inTransit.push({ at: now + delay, deliver: () => open && events.onDatagram(sent, false) });
-        },
+        send: (bytes) =>
+          serve(to.port - 1, Buffer.from(bytes), false, (sent) => open && events.onDatagram(sent, false)),
       };
     },
   };
 
-  const upstreams = servers.map((_, number) => `udp://127.0.0.2:${number + 1}`);
+  const streamsOf = (upstream, number: number) => ({
+    renew: () => undefined,
+    close: () => undefined,
+    send(attempt) {
+      attempt.moveTo({ release: () => undefined });
+      serve(
+        number,
+        Buffer.from(attempt.query.bytes),
+        true,
+        (sent) => attempt.holder && upstream.receive(attempt, sent),
+      );
+    },
+  });
+
+  const upstreams = servers.map((_, number) => `${scheme === 'dns' ? '' : 'udp://'}127.0.0.2:${number + 1}`);
   const config = loadConfig({ settings: { upstreams, cache: { enabled: false, size: '1MiB' }, ...settings } });
   const clock = new Clock(() => now);
-  const telemetry = new Telemetry(createLog('warn', { write: (line) => logs.push(JSON.parse(line)) }), clock);
+  const log = createLog('warn', { write: (line) => logs.push(JSON.parse(line)) });
+  const telemetry = new Telemetry(log, clock, {
+    onChange: (change, { kind }) => change === 'raised' && raised.push(kind),
+    onSightings: () => undefined,
+  });
   const wheel = new Wheel(clock, (error) => telemetry.reportBug(error));
   const context = Object.assign(new ExchangeContext(wheel, telemetry), { timeout: config.timeout });
   const registry = new UpstreamRegistry({ io, wheel, telemetry, probeSecret: 'secret' });
@@ -68,6 +95,8 @@ export async function simulate(servers: Behaviour[], settings: ConfigInput = {})
   await registry.prepare(config);
   const router = buildRouter(config, context, new Forwarder(context, config, '00'.repeat(16)), registry);
   pipeline.configure(config, router);
+  const { members } = router.fallback.pool;
+  if (scheme === 'dns') members.forEach((each, number) => Object.assign(each, { streams: streamsOf(each, number) }));
   onTestFinished(() => {
     registry.close();
     wheel.abortAll();
@@ -105,8 +134,10 @@ export async function simulate(servers: Behaviour[], settings: ConfigInput = {})
     ask,
     probes,
     logs,
+    /** The kind of each finding that has been raised, whether it stands or not. */
+    raised,
     context,
-    upstreams: router.fallback.pool.members,
+    upstreams: members,
     inFlight: () => pipeline.capacity.used,
     /** As `kind@number`. */
     findings: () => telemetry.findings.list().map(({ kind, subject }) => `${kind}@${upstreams.indexOf(subject)}`),
