@@ -56,6 +56,10 @@ test('a proxy without a TCP listener takes the blame for no_tcp_retry', () => {
   expect(adviceFor('no_tcp_retry', { listen: ['udp://127.0.0.1:53'] })).toContain('`tcp://127.0.0.1:53`');
 });
 
+test('a source address that the host lacks is not blamed on the upstream', () => {
+  expect(adviceFor('down', {}, { detail: 'EADDRNOTAVAIL' })).toContain('correct its `source`');
+});
+
 test('doctor is pointed at the very server that discovery found', () => {
   const settings = { upstreams: ['tls://dns.example'], bootstrap: ['192.0.2.1'] };
   expect(commandIn(adviceFor('down', settings, { subject: 'tls://dns.example@2001:db8::1', example: undefined }))).toBe(
