@@ -64,17 +64,10 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
     const listed: ListedEntry[] = [];
     this.context.clock.tick();
     await this.cache.visitName(name, this.cacheTime(), (key, entry, isFailure) => {
-      const routes = this.partitions.routesOf(key.partitionId).filter(({ mode }) => mode === 'forwarder');
-      if (entry.stale && (isFailure || routes.every(({ cache }) => 1000 * (entry.age - entry.ttl) >= cache.stale)))
-        return;
-      listed.push(
-        listEntry(
-          key,
-          entry,
-          isFailure,
-          routes.map((route) => route.name),
-        ),
-      );
+      const route = this.partitions.routeOf(key);
+      if (route?.mode !== 'forwarder') return;
+      if (entry.stale && (isFailure || 1000 * (entry.age - entry.ttl) >= route.cache.stale)) return;
+      listed.push(listEntry(key, entry, isFailure, route.name));
     });
     return listed;
   }

@@ -23,6 +23,18 @@ test('cache show prints the entries of a name as dig prints records', async () =
   ]);
 });
 
+test('cache show names the one route that takes the question, though others have the same upstream', async () => {
+  const routes = [{ zones: ['example'] }, { zones: ['corp.example'] }, { zones: ['a.corp.example'], types: ['MX'] }];
+  const proxy = await launchWithAdmin(await startUpstream(), { mode: 'forwarder', routes });
+  for (const [name, route] of [
+    ['a.corp.example', 'corp.example'],
+    ['other.test', 'default'],
+  ]) {
+    await proxy.ask(query(name));
+    expect((await proxy.run('cache', 'show', name)).stdout).toContain(`; route: ${route};`);
+  }
+});
+
 test('cache flush takes a zone from every worker, and spares the rest', { timeout: 120_000 }, async () => {
   const upstream = await upstreamSaying('192.0.2.1');
   const proxy = await serve({ mode: 'forwarder', upstreams: [upstream.url], workers: 2, listen: await freeAddress() });

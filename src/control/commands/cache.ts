@@ -24,11 +24,11 @@ export async function flushCache(zone: string, flags: AdminFlags): Promise<void>
 }
 
 function entryLines(name: string, entry: ShownEntry): string[] {
-  const { type, rcode, state, expiresIn, flags, dnssecOk, routes, subnet, client, workers } = entry;
+  const { type, rcode, state, expiresIn, flags, dnssecOk, route, subnet, client, workers } = entry;
   const life = state === 'stale' ? `stale for ${durationText(-expiresIn)}` : `expires in ${durationText(expiresIn)}`;
   const details = [
     `flags: ${[...flags, ...(dnssecOk ? ['do'] : [])].join(' ')}`,
-    `route: ${routes.join(', ')}`,
+    `route: ${route}`,
     ...(subnet === undefined ? [] : [`subnet: ${subnet}`]),
     ...(client === undefined ? [] : [`client: ${client}`]),
     `workers: ${workers}`,

@@ -28,8 +28,8 @@ export interface ListedEntry {
   readonly state: 'fresh' | 'stale' | 'failure';
   /** Seconds until it expires, or less than 1 if it has. */
   readonly expiresIn: number;
-  /** The names of the routes that can be answered from it. */
-  readonly routes: readonly string[];
+  /** The name of the route that is answered from it. */
+  readonly route: string;
   readonly dnssecOk: boolean;
   /** Set if it serves only these clients. In CIDR form. */
   readonly subnet: string | undefined;
@@ -37,7 +37,7 @@ export interface ListedEntry {
   readonly client: string | undefined;
 }
 
-export function listEntry(key: StoredKey, entry: Entry, isFailure: boolean, routes: readonly string[]): ListedEntry {
+export function listEntry(key: StoredKey, entry: Entry, isFailure: boolean, route: string): ListedEntry {
   const { question, subnet, flags } = key;
   const { records, rcode } = entry;
   const bytes = new Uint8Array(HEADER_SIZE + question.length + records.length);
@@ -54,7 +54,7 @@ export function listEntry(key: StoredKey, entry: Entry, isFailure: boolean, rout
     rcode,
     state: isFailure ? 'failure' : entry.stale ? 'stale' : 'fresh',
     expiresIn: entry.ttl - entry.age,
-    routes,
+    route,
     dnssecOk: (flags & DNSSEC_OK) !== 0,
     subnet: subnet && subnetText(subnet),
     client: key.client?.host,

@@ -1,5 +1,8 @@
 import type { Config, RouteConfig } from '../../config/config.js';
+import { readU16 } from '../../wire/bytes.js';
+import { QUESTION_FIELDS_SIZE } from '../../wire/record.js';
 import type { Cache } from './cache.js';
+import type { StoredKey } from './key.js';
 import type { CachePartition } from './partition.js';
 
 /** What decides whether routes share their entries. */
@@ -46,8 +49,18 @@ export class CachePartitions {
     return this.routes.map(({ config, id }) => ({ id, settings: config.cache }));
   }
 
-  routesOf(partitionId: number): RouteConfig[] {
-    return this.routes.filter(({ id }) => id === partitionId).map(({ config }) => config);
+  /** Of the routes that share the key's partition, the one that takes its question. */
+  routeOf(key: StoredKey): RouteConfig | undefined {
+    const { question } = key;
+    const type = readU16(question, question.length - QUESTION_FIELDS_SIZE);
+    let [taker, longest]: [RouteConfig | undefined, number] = [undefined, -1];
+    for (const { config, id } of this.routes) {
+      if (id !== key.partitionId || config.types?.includes(type) === false) continue;
+      if (config.zones.length === 0 && longest < 0) [taker, longest] = [config, 0];
+      for (const zone of config.zones)
+        if (zone.length > longest && key.isWithin(Uint8Array.from(zone))) [taker, longest] = [config, zone.length];
+    }
+    return taker;
   }
 
   /** A route whose clients alone have changed takes its old share out of `orphans`. */
