@@ -28,6 +28,14 @@ test('status shows routes and upstreams, and exits with 1 once a finding stands'
   expect(text.stdout).toContain(JSON.parse(json.stdout).findings[0].advice);
 });
 
+test('status says that routes of one name share their counts, and gives local names no zone', async () => {
+  const routes = [{ zones: ['corp.example'], types: ['AAAA'], answer: 'nodata' }, { zones: ['corp.example'] }];
+  const proxy = await launchWithAdmin(await startUpstream(), { routes, local: { records: ['nas.lan A 192.0.2.7'] } });
+  const { stdout } = await proxy.run('status');
+  expect(stdout).toContain('Routes of one name share their counts');
+  expect(stdout).toMatch(/^local-names +relay +0 +- +local$/m);
+});
+
 test.each(['status', 'top', 'tail'])('%s says in one line that nothing listens', async (command) => {
   const result = await finish([command, '--admin', await freeAddress()]);
   expect(result).toEqual({ status: 1, stdout: '', stderr: oneLine('nothing listens') });

@@ -17,7 +17,7 @@ function statusLines(report: Status): string[] {
   const paragraphs = [
     overviewLines(report),
     ...(findings.length === 0 ? [['No findings.']] : findings.map(findingLines)),
-    table(['ROUTE', 'MODE', 'QUERIES', 'RCODES', 'ZONES', 'TO'], routes.map(routeRow)),
+    routeLines(routes),
     table(
       ['UPSTREAM', 'STATE', 'QUERIES', 'MEAN TIME', 'RCODES'],
       upstreams.map((each) => upstreamRow(each, findings)),
@@ -55,6 +55,12 @@ function findingLines({ kind, upstream, client, since, count, example, summary, 
     ...(example ? [`  Example: ${example.name} ${example.type}${size}`] : []),
     `  Advice:  ${advice}`,
   ];
+}
+
+function routeLines(routes: readonly RouteStatus[]): string[] {
+  const lines = table(['ROUTE', 'MODE', 'QUERIES', 'RCODES', 'ZONES', 'TO'], routes.map(routeRow));
+  if (new Set(routes.map(({ name }) => name)).size === routes.length) return lines;
+  return [...lines, 'Routes of one name share their counts. Give each its own `name` to tell them apart.'];
 }
 
 function routeRow(route: RouteStatus): (string | number)[] {

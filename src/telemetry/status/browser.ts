@@ -218,11 +218,13 @@ function showSetup({ routes, listeners, reload }: Status): void {
   const shown = routes.filter((_, i) => i < ROUTES_SHOWN - 1 || i === routes.length - 1);
   fill('routes', ...shown.map(routeRow));
   const more = routes.length > shown.length ? `${routes.length - shown.length} more routes are in status.json. ` : '';
+  const hasNamesakes = new Set(routes.map(({ name }) => name)).size < routes.length;
+  const shared = hasNamesakes ? 'Routes of one name share their counts. ' : '';
   const time = reload.time && new Date(reload.time).toLocaleString('en-GB');
   const state = time
     ? `${reload.succeeded ? 'Reloaded' : 'A reload failed'} on ${time}`
     : 'Not reloaded since the start';
-  fill('listeners', `${more}Listens on ${listeners.join(', ')}. ${state}.`);
+  fill('listeners', `${more}${shared}Listens on ${listeners.join(', ')}. ${state}.`);
 }
 
 function showEvents(id: string, events: readonly ProxyEvent[], describe: (event: ProxyEvent) => string): void {

@@ -44,7 +44,10 @@ export function routeStatuses({ defaultRoute, routes, local }: Config, samples: 
   const statusOf = (route: RouteConfig): RouteStatus => routeStatus(route, rcodeCounts(byRoute.get(route.name)));
   const configured = [...routes, defaultRoute].map(statusOf);
   if (!local.names) return configured;
-  return [{ ...statusOf({ ...defaultRoute, name: LOCAL_ROUTE, upstreams: [] }), answer: 'local' }, ...configured];
+  return [
+    { ...statusOf({ ...defaultRoute, name: LOCAL_ROUTE, upstreams: [] }), zones: [], answer: 'local' },
+    ...configured,
+  ];
 }
 
 function routeStatus(route: RouteConfig, rcodes: Record<string, number>): RouteStatus {
