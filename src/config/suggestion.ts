@@ -12,7 +12,7 @@ const FOREIGN_WORDS: Record<string, string> = {
     'port ports bind interface interfaces listen-address listen-addrs listen-on listen-port listeners setLocal addLocal',
   'Zones go in routes, as in routes: [{ zones: corp.example, upstreams: 192.0.2.10 }]':
     'zone zones domain domains suffix forward-zone forward-zones stub-zone stubDomains conditional rules',
-  'Only the clients in access.allow are served; a route with clients and answer: refused shuts out some of them':
+  'Only the clients in access.allow are served; a route with clients and answer: refused denies some of them its zones':
     'deny denied disallow acl access-control allow-query allow-from allow-recursion setACL addACL',
   'A route with answer: nxdomain blocks zones, and local.hosts takes block lists':
     'block blocking blocklist blocklists blacklist denylist local-zone rcode action',

@@ -48,6 +48,7 @@ function idleKeys(settings: Settings, config: Config, asksForCache: boolean): Pr
     ...idle(!cookies.enabled, 'without cookies.enabled', 'cookies.secretFile'),
     ...idle(rateLimit.queriesPerSecond === 0, 'without rateLimit.queriesPerSecond', 'rateLimit'),
     ...idle(!listen.some(({ scheme }) => isEncrypted(scheme)), 'without a tls:// or https:// address in listen', 'tls'),
+    ...idle(settings.admin === false, 'while admin is off', 'control.tokenFile'),
     ...idle(!hasHostNames, 'while no upstream has a host name', 'bootstrap', 'discovery.interval'),
     ...idle(log.level !== 'debug' && log.level !== 'info', `at log.level ${log.level}; use info`, 'log.queries'),
   ];
@@ -63,6 +64,9 @@ function routeWarnings({ routes, mode, access }: Settings): Problem[] {
     } else if (route.cache && route.cache.enabled !== false && (route.mode ?? mode) === 'relay') {
       warn(`has no effect ${IN_RELAY}`, 'cache');
     }
+    // RFC 2308 §5: a cache keeps NXDOMAIN by name and class, without the type.
+    if (route.answer === 'nxdomain' && route.types)
+      warn('nxdomain denies the name with all its types, and clients cache that; use nodata', 'answer');
     if (route.clients && !cidrsOverlap(route.clients, access.allow))
       warn('none of them is in access.allow, so they get REFUSED and never reach this route', 'clients');
     route.zones.map(zoneText).forEach((zone, j) => {

@@ -91,6 +91,7 @@ describe('a warning', () => {
     ['cache: true', ':1: cache: has no effect in relay mode'],
     ['routes:\n  - zones: a\n    cache: { maxTtl: 1h }', ':3: routes[0].cache: has no effect in relay mode'],
     ['mode: forwarder\nrelay: { truncate: true }', ':2: relay.truncate: has no effect in forwarder mode'],
+    ['routes: [{ zones: ., types: AAAA, answer: nxdomain }]', ':1: routes[0].answer: nxdomain denies the name'],
     ['rateLimit: { burst: 5 }', ':1: rateLimit: has no effect without'],
     ['# nothing yet', ' is empty, and a running proxy would refuse to reload it'],
     ['upstreams: 192.0.2.1:853', ':1: upstreams[0]: 192.0.2.1:853 is in clear text, but port 853 is for TLS'],
@@ -99,6 +100,12 @@ describe('a warning', () => {
     ['routes: { zones: a$b.example }', ':1: routes[0].zones[0]: "a\\\\$b.example" is taken letter for letter'],
   ])('is given for %j, which still loads', (text, expected) => {
     expect(warnings(text)).toEqual([expect.stringContaining(`proxy.yaml${expected}`)]);
+  });
+
+  test('is given for a token without an admin server', () => {
+    expect(warnings('admin: false\ncontrol: { tokenFile: token }', { files: { token: 'secret' } })).toEqual([
+      'proxy.yaml:2: control.tokenFile: has no effect while admin is off',
+    ]);
   });
 
   test.each(['{}', 'cache: false', 'cache: { maxTtl: 1h }\nroutes: { zones: a, mode: forwarder }'])(
