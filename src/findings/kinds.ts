@@ -36,6 +36,7 @@ const REMEDIES: readonly [RegExp, string][] = [
   [/^REFUSED/, "Let its access list allow recursion from this proxy's address"],
   [/^a referral/, 'Turn on its recursion, give it a route for its own zones only'],
   [/^(FORMERR|NOTIMP|a malformed)/, 'Look for a firewall that inspects DNS, upgrade the server'],
+  [/^its name leads/, 'Correct its host name, set `bootstrap` to a resolver that knows it'],
   [/^EADDRNOTAVAIL/, 'Give this host an address to reach it from, correct its `source`'],
   [/ALTNAME/, 'Set its `serverName` to a name that its certificate holds'],
   [/^CERT_(HAS_EXPIRED|NOT_YET)/, "Renew its certificate, check this host's clock"],

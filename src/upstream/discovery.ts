@@ -62,14 +62,28 @@ export class Discovery implements Source {
     if (this.closed) return;
     telemetry.clock.tick();
     if (typeof result === 'string') {
-      this.failures.inc();
-      const fields = { upstream: this.upstream.url.text, cause: result, addresses: this.byHost.size };
-      telemetry.limited('discovery')?.warn(fields, "cannot look up the upstream's name; keeping its last addresses");
+      this.noteFailure(result);
     } else {
       this.adopt(result);
+      telemetry.metrics.families.upstreamUp.removeWhere('upstream', this.upstream.url.text);
+      telemetry.findings.clear('down', this.upstream.url.text);
     }
     const { interval } = this.host.config.discovery;
     this.timer = setTimeout(() => void this.refresh(), this.byHost.size > 0 ? interval : Math.min(interval, RETRY_MS));
+  }
+
+  private noteFailure(cause: string): void {
+    const { telemetry } = this.host;
+    const upstream = this.upstream.url.text;
+    this.failures.inc();
+    if (this.byHost.size > 0) {
+      const fields = { upstream, cause, addresses: this.byHost.size };
+      telemetry.limited('discovery')?.warn(fields, "cannot look up the upstream's name; keeping its last addresses");
+      return;
+    }
+    // No address can be shown as down, so the name is. A gauge without a source reads 0.
+    telemetry.metrics.families.upstreamUp.with({ upstream });
+    telemetry.findings.raise('down', upstream, undefined, `its name leads to no address: ${cause}`);
   }
 
   private async lookUp(): Promise<string[]> {

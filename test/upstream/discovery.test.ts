@@ -69,6 +69,20 @@ test('starts while the name has no address, answers SERVFAIL with an EDE, and re
   await expect.poll(async () => read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
 });
 
+test('a name without an address is the finding down, until it has one', async () => {
+  const { bootstrap, url, proxy } = await headlessService(naming());
+  const upGauges = async () =>
+    (await proxy.instance.report()).metrics.find(({ name }) => name === 'edns_proxy_upstream_up').values;
+  expect((await proxy.instance.report()).findings).toMatchObject([
+    { kind: 'down', upstream: url, advice: expect.stringContaining('`bootstrap`') },
+  ]);
+  expect(await upGauges()).toMatchObject([{ labels: { upstream: url }, value: 0 }]);
+
+  bootstrap.handler = naming('127.0.0.2');
+  await expect.poll(upGauges).toMatchObject([{ labels: { upstream: `${url}@127.0.0.2` }, value: 1 }]);
+  expect((await proxy.instance.report()).findings).toEqual([]);
+});
+
 test('leaves out its own listener', async () => {
   const upstream = await startUpstream(answer, { host: '127.0.0.2' });
   const bootstrap = await startUpstream(naming('127.0.0.2', '127.0.0.5'));
