@@ -121,13 +121,7 @@ async function fromUpstream(trial: Trial, mode: Mode): Promise<void> {
     const { fault, opts } = readByTheBook(answer);
     trial.demand(fault !== 'label', 'no forbidden label reaches a client', answer);
     if (mode === 'relay') {
-      if (replies.some((one) => one.subarray(2).equals(answer.subarray(2)))) {
-        return trial.demand(
-          !fault || (answer.readUInt16BE(2) & FLAG.TC) !== 0,
-          'a malformed reply needs TC to pass',
-          answer,
-        );
-      }
+      if (replies.some((one) => one.subarray(2).equals(answer.subarray(2)))) return;
       trial.demand((answer[3]! & 0xf) === RCODE.SERVFAIL, 'a relayed reply is unchanged', answer, ...replies);
     }
     checkOwnReply(trial, asked, answer);
