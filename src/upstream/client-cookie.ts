@@ -5,6 +5,9 @@ import type { Message } from '../wire/message.js';
 import { NO_OPTION, OPTION_HEADER_SIZE, OptionCode, encodeOption, optionEnd, optionLength } from '../wire/opt.js';
 import { CLIENT_COOKIE_SIZE, holdsServerCookie } from '../wire/options/cookie.js';
 
+/** Our address can change without an error, and a cookie should not follow us for long (RFC 9018 §3). */
+const MAX_USE_MS = 3_600_000;
+
 export function hasServerCookie(option: Uint8Array): boolean {
   return option.length > OPTION_HEADER_SIZE + CLIENT_COOKIE_SIZE;
 }
@@ -29,6 +32,8 @@ export class ClientCookie {
   /** Ours and the server's, or nothing. Either holds until `expiresAt`. */
   private known = NO_BYTES;
   private expiresAt = -Infinity;
+  /** Even a client cookie that is in steady use expires then. */
+  private retiresAt = -Infinity;
 
   isPaused(now: number): boolean {
     return this.known.length === 0 && now < this.expiresAt;
@@ -41,7 +46,8 @@ export class ClientCookie {
 
   /** Keeps the cookies of a reply in which they are right. */
   remember(reply: Message, until: number): void {
-    this.expiresAt = until;
+    if (checkCookie(reply, this.known) !== 'right') this.retiresAt = until + MAX_USE_MS;
+    this.expiresAt = Math.min(until, this.retiresAt);
     const at = reply.findOption(OptionCode.cookie);
     const size = optionEnd(reply.bytes, at) - at;
     if (size === this.known.length && sameRange(reply.bytes, at, this.known, 0, size)) return;

@@ -88,6 +88,19 @@ describe('cookies toward upstreams', () => {
     expect(serverParts(upstream)).toEqual(['', 'server-1', 'server-2']);
   });
 
+  test('a client cookie in steady use is replaced after about an hour', async () => {
+    const { upstream, lookUp } = await forwarder((asked, seen) => {
+      const cookie = bytes(optionIn(asked, OPTION.COOKIE).subarray(0, 8), 'a server');
+      return modern({ edns: { options: [option(OPTION.COOKIE, cookie)] } })(asked, seen);
+    });
+    for (let minutes = 0; minutes < 100; minutes += 4) {
+      await lookUp();
+      clock.advance(240_000);
+    }
+    const cookies = upstream.seen.map((seen) => optionIn(seen.bytes, OPTION.COOKIE).toString('hex', 0, 8));
+    expect(new Set(cookies).size).toBe(2);
+  });
+
   test('each upstream gets another client cookie', async () => {
     const upstreams = [await startUpstream(modern({ rcode: RCODE.REFUSED })), await startUpstream(modern())];
     await (await forwarderTo(upstreams)).lookUp();
