@@ -53,6 +53,8 @@ export interface Answer extends ReplyContent {
   readonly ttl: number;
   /** Those that can take turns in first place. */
   readonly addresses: AddressRun | undefined;
+  /** It is all that there was at the timeout. */
+  readonly timedOut?: boolean;
 }
 
 export interface AnswerReceiver {
@@ -81,7 +83,7 @@ export function failureAnswer(failure: Failure): Answer {
 
 /**
  * Stubs read no further than the answer section, so a fault behind it costs only the records from there on. A fault
- * within it makes the reply a truncated one, or undefined if no answer is left.
+ * within it makes the reply a truncated one, or undefined if nothing of use is left.
  * The bytes of `reply` are used up. `age` is the seconds that it has spent in an HTTP cache.
  */
 export function answerFrom(reply: Message, question: Question, scope: number, age = 0): Answer | undefined {
@@ -96,7 +98,7 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   if (body === undefined) return undefined;
   const answerCount = readU16(body, ANCOUNT_AT);
   if (answerCount < answersSent && !truncated) {
-    if (answerCount === 0) return undefined;
+    if (answerCount === 0 && rcode !== Rcode.NXDOMAIN) return undefined;
     if (!isMiscounted(reply)) [flags, outcome] = [flags | TC, 'incomplete'];
   }
 
@@ -104,6 +106,9 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const smallest = limitTtls(body, questionEnd, negativeTtl, age, question.partition.settings);
   const isReferral = rcode === Rcode.NOERROR && answerCount === 0 && hasNs && negativeTtl === undefined;
   if (outcome === 'answer' && isReferral && (flags & AA) === 0 && (question.flags & RD) !== 0) outcome = 'incomplete';
+  // glibc and Go take a denial without AA or RA only if it has an additional record, and ours may have none left.
+  if (outcome === 'answer' && negativeTtl !== undefined && (flags & AA) === 0 && (question.flags & RD) !== 0)
+    flags |= RA;
   // A secondary asks so for the serial, and after a NOTIFY an old one would keep it from transferring the zone.
   const isRefreshQuery = reply.qtype === Type.SOA && (question.flags & RD) === 0;
   return {

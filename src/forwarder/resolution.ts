@@ -100,7 +100,7 @@ class Resolution implements ExchangeClient<Form> {
   private deliver(answer: Answer): void {
     if (this.delivered) return;
     this.delivered = true;
-    this.receiver.onAnswer(answer);
+    this.receiver.onAnswer(this.exchange.remaining > 0 ? answer : { ...answer, timedOut: true });
   }
 
   /** The prefix length of the clients that the reply is meant for. Without the option it suits all (RFC 7871 §7.3). */

@@ -44,7 +44,7 @@ class Progress {
     this.streamsLeft = upstream.hasStreams ? MAX_STREAM_TRIES - countStreamTries(this.own) : 0;
   }
 
-  /** The last datagram, and without UDP the last connection, is kept for the plainest form. */
+  /** The last datagram and the last connection are kept for the plainest form. */
   get reserve(): number {
     return Number(!this.situation.attempts.some(({ plan }) => isPlainest(plan)));
   }
@@ -55,7 +55,10 @@ class Progress {
     const stream = step.plan.stream || (this.datagramsLeft === 0 && !isAboutSize);
     const plan = { ...step.plan, stream };
     if (this.own.some((attempt) => sameForm(attempt.plan, plan))) return undefined;
-    const left = stream ? this.streamsLeft : this.datagramsLeft - (step.to === 'smaller_size' ? this.reserve : 0);
+    // Where the upstream has named the fault, its cure is worth more than the plainest form.
+    const isCure = step.to === 'larger_size' || (step.to === 'no_options' && step.reason === 'badcookie');
+    const isHalfway = step.to !== undefined && !isCure && !isPlainest(plan);
+    const left = (stream ? this.streamsLeft : this.datagramsLeft) - (isHalfway ? this.reserve : 0);
     return left > 0 ? { ...step, plan } : undefined;
   }
 
@@ -95,7 +98,9 @@ function stepAfterReply(progress: Progress, replied: Tried): Step<Form> | undefi
   if (next) return next;
   // SERVFAIL and REFUSED are for another upstream first.
   const isAboutName = replied.outcome === 'failure' && !replied.rejected;
-  const isLastWord = isAboutName && own.at(-1) === replied;
+  // An earlier attempt that stays silent keeps the query open until the timeout, when it is too late for the last step.
+  const isHeldUp = own.some(({ open, outcome }) => open && !outcome) && progress.situation.elapsed >= PLAINEST_AFTER_MS;
+  const isLastWord = isAboutName && own.at(-1) === replied && !isHeldUp;
   const isStreamSlow = own.some(({ datagram, waiting }) => !datagram && waiting);
   const isEarly = isStreamSlow && progress.situation.elapsed < PLAINEST_AFTER_MS;
   return isLastWord || isEarly ? undefined : progress.plainest(replied);

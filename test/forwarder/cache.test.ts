@@ -117,7 +117,7 @@ describe('the lifetime', () => {
   test("a first timeout is not served, so that a stub's next try can meet a slow answer", () => {
     const { cache } = cacheWith();
     const lifetimeAt = (now: number) => (
-      cache.store(ask(), failureAnswer(TIMED_OUT), now),
+      cache.store(ask(), { ...failureAnswer(TIMED_OUT), timedOut: true }, now),
       cache.find(ask(), now)?.ttl
     );
     expect([0, 4000, 10_000].map(lifetimeAt)).toEqual([undefined, 2, 4]);

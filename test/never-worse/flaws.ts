@@ -173,7 +173,7 @@ const TRANSPORT: Record<string, Flaw> = {
   'never answers over TCP': { tcp: 'silent' },
   'closes each connection at once': { tcp: 'closed' },
   'closes a connection after one reply': { tcp: 'one query' },
-  'never answers over UDP': drops(overUdp),
+  'never answers over UDP': losesAbove(0),
   'sends each datagram twice': { rewrite: (reply, asked) => (overUdp(asked) ? [reply, reply] : [reply]) },
   'loses the first datagram for each name': drops((asked) => overUdp(asked) && asked.repeats === 0),
   'fails the first query for each name': rejects(({ repeats }) => repeats === 0, SERVFAIL),

@@ -1,5 +1,4 @@
 /** What is kept, for whom and for how long. Times are in milliseconds. */
-import { TIMED_OUT } from '../../exchange/failures.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { RD, Rcode } from '../../wire/header.js';
 import { subnetOf } from '../../wire/options/client-subnet.js';
@@ -127,7 +126,7 @@ export class Cache {
     const { failureTtl } = question.partition.settings;
     const backedOff = Math.min(Math.max(failureTtl, 2 * (previous ?? 0)), MAX_BACKOFF * failureTtl, MAX_FAILURE_MS);
     // The upstream may still be resolving the name, and a stub asks again at once. So a first timeout is only remembered.
-    const lifetime = previous === undefined && failure.failure === TIMED_OUT ? 0 : backedOff;
+    const lifetime = previous === undefined && failure.timedOut ? 0 : backedOff;
     // A name that is blocked or bogus is so for every type. The refusal of a query without RD says nothing of the name.
     if (failure.outcome === 'verdict' && (question.flags & RD) !== 0) this.goneNames.noteGone(question, now);
     // RFC 8914 §4.14 defines that code for SERVFAIL alone.
