@@ -29,7 +29,7 @@ test.each([
   ['SERVFAIL with an OPT', {}, failure(SERVFAIL), []],
   ['REFUSED to a subnet', { subnet: true }, failure(REFUSED), ['no_options/refused']],
   ['BADCOOKIE', {}, failure(BADCOOKIE), ['again/badcookie']],
-  ['a second BADCOOKIE', { freshCookie: true }, failure(BADCOOKIE), ['tcp/badcookie']],
+  ['a second BADCOOKIE', { freshCookie: true }, failure(BADCOOKIE), ['tcp/badcookie', 'no_options/badcookie']],
   ['a wrong cookie', {}, { outcome: 'bad_cookie' }, ['tcp/no_cookie', 'no_options/no_cookie']],
 ])('the steps after %s', (_what, sent, reply, steps) => {
   expect(labels(afterReply({ plan: form(sent), ...reply }, true))).toEqual(steps);

@@ -67,7 +67,9 @@ describe.runIf(process.platform === 'linux')('workers', () => {
     const settings = { listen, workers: 2, limits: { queries: 50 }, timeout: '20s', shutdown: { grace: '20s' } };
     const run = await serve({ ...settings, upstreams: looping.url });
     void run.ask().catch(() => undefined);
-    for (const worker of [1, 2]) await run.waitFor(new RegExp(`"worker":${worker}.*forwarding loop`));
+    await run.waitFor(/forwarding loop/);
+    // Each worker confirms it with a probe of its own.
+    await expect.poll(() => run.metric('edns_proxy_upstream_loops_total')).toBeGreaterThanOrEqual(2);
 
     const upstream = await upstreamSaying('192.0.2.2');
     run.rewrite(configText({ ...settings, upstreams: upstream.url }));
