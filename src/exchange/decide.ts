@@ -31,6 +31,9 @@ export function decide<P extends Plan>(
   if (!isPending && attempts.some((attempt) => attempt.trial && attempt.outcome === 'answer')) return 'done';
 
   const holdsReply = attempts.some(({ outcome }) => outcome !== undefined);
+  // A reply in hand is not held back for an upstream that is unlikely to give a better one.
+  const isWorthWaitingFor = (upstream: Upstream): boolean =>
+    !holdsReply || (upstream.state.mayStillAnswer && situation.suits(upstream));
   const isUntried = (upstream: Upstream): boolean => attemptsAt(upstream, attempts).length === 0;
   const isFollowUp = ({ upstream, step }: Move<P>): boolean => upstream === cause.upstream && step.atOnce === true;
   const isAffordable = ({ rationed }: Move<P>): boolean => budget || !rationed;
@@ -44,12 +47,12 @@ export function decide<P extends Plan>(
   if (followUp && (trigger === 'reply' || isPending)) return followUp;
 
   if (!twoAgree(attempts)) {
-    const useful = moves.filter(({ upstream }) => !holdsReply || isUntried(upstream) || upstream.state.mayStillAnswer);
+    const useful = moves.filter(({ upstream }) => isUntried(upstream) || isWorthWaitingFor(upstream));
     // After an error the same query goes to the same upstream only after the usual delay, which can bridge a restart.
     const isDue = (move: Move<P>): boolean => !isPending && (isUntried(move.upstream) || isFollowUp(move));
     const next = useful.find((move) => isAffordable(move) && (trigger === 'silence' || isDue(move)));
     if (next) return next;
-    if (attempts.some((attempt) => isAwaited(attempt, attempts, holdsReply))) return 'wait';
+    if (attempts.some((attempt) => isAwaited(attempt, attempts, isWorthWaitingFor(attempt.upstream)))) return 'wait';
     if (holdsReply ? useful.some(isAffordable) : useful.length > 0) return 'wait';
   } else if (isPending) return 'wait';
 
@@ -82,11 +85,11 @@ function twoAgree(attempts: readonly ExchangeAttempt[]): boolean {
   );
 }
 
-function isAwaited(attempt: ExchangeAttempt, attempts: readonly ExchangeAttempt[], holdsReply: boolean): boolean {
+function isAwaited(attempt: ExchangeAttempt, attempts: readonly ExchangeAttempt[], evenIfOverdue: boolean): boolean {
   if (!attempt.open) return false;
   // After a reply that is not believed, the true one cannot be far behind.
   if (attempt.outcome !== undefined) return !attempt.overdue;
-  if (attempt.overdue && holdsReply && !attempt.upstream.state.mayStillAnswer) return false;
+  if (attempt.overdue && !evenIfOverdue) return false;
   return !attemptsAt(attempt.upstream, attempts).some((other) => supersedes(other, attempt));
 }
 

@@ -74,6 +74,10 @@ export class Exchange<P extends Plan> extends Timer implements Requestor<Upstrea
     return this.client.firstPlan(upstream);
   }
 
+  suits(upstream: Upstream): boolean {
+    return this.client.suits(upstream);
+  }
+
   start(upstream: Upstream | undefined): void {
     const { client, pool } = this;
     try {

@@ -16,6 +16,8 @@ export interface Situation<P extends Plan> {
   readonly remaining: number;
   /** How an upstream would be asked now, given what is known of it. */
   firstPlan(upstream: Upstream): P;
+  /** False if the upstream has a quirk that this query cannot get around. */
+  suits(upstream: Upstream): boolean;
 }
 
 export interface Strategy<P extends Plan> {

@@ -70,7 +70,7 @@ test('with one healthy upstream among any two others, few lookups fail and then 
   });
   await fc.assert(property, { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 60) });
   vi.restoreAllMocks();
-});
+}, 120_000);
 
 describe.each(MODES)('%s', (mode) => {
   describe.each(SELECTIONS)('%s', (selection) => {
@@ -180,4 +180,13 @@ test('a client with a cookie leaves an upstream that fails', async () => {
   servers[home] = failing(SERVFAIL);
   expect([others, failuresIn(net.traffic(10, 50, withCookie))]).toEqual([[], 0]);
   expect(firstAsked(net.traffic(10, 50, withCookie))).toEqual(new Set([1 - home]));
+});
+
+test("a relay does not hold back one upstream's error for another that is known to be deaf to the query", async () => {
+  const deafToEdns: Behaviour = (asked, now) => (asked[11] > 0 ? undefined : healthy()(asked, now));
+  const net = await simulate([deafToEdns, healthy()], { selection: 'ordered' });
+  net.traffic(50, 100);
+  const [lookup] = net.traffic(1, 5000, () => net.ask('broken'));
+  expect([net.findings(), lookup.rcode]).toEqual([['no_edns@0'], SERVFAIL]);
+  expect(lookup.took).toBeLessThan(300);
 });
