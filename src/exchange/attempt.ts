@@ -16,7 +16,7 @@ export type Outcome = ReplyOutcome | 'truncated' | 'unreadable' | 'bad_cookie';
 export interface Step<P extends Plan> {
   readonly plan: P;
   readonly reason?: RetryReason;
-  /** None if it only repeats the query. */
+  /** The fallback that it is, for the metrics. A mere resend has none. */
   readonly to?: Fallback;
   /** It follows from a reply, or tries another way after an error, so waiting would gain nothing. */
   readonly atOnce?: boolean;
@@ -31,9 +31,9 @@ export class ExchangeAttempt<P extends Plan = Plan> extends Attempt<Upstream> {
   opt: 'none' | 'well_formed' | 'broken' = 'none';
   /** A copy of the reply, if that did not end the exchange. */
   kept: Message | undefined = undefined;
-  /** The delay before a resend has passed since it left. */
+  /** It has been out for longer than the delay before a resend. */
   overdue = false;
-  /** It only makes up for an earlier attempt that seemed lost. */
+  /** It is a retry, made before its upstream had replied to any attempt at this query. */
   afterSilence = false;
   /** It is a copy of the query for a demoted upstream. */
   trial = false;
@@ -57,12 +57,12 @@ export class ExchangeAttempt<P extends Plan = Plan> extends Attempt<Upstream> {
     return this.holder !== undefined && (this.failure === undefined || this.failure.kind === 'stalled');
   }
 
-  /** It is too early to make up for it. */
+  /** Its reply is awaited, and a resend is not due yet. */
   get pending(): boolean {
     return this.waiting && !this.overdue && this.outcome === undefined;
   }
 
-  /** The upstream did its part. */
+  /** The reply does not count as a failure of the upstream. */
   get succeeded(): boolean {
     return this.outcome === 'answer' || this.outcome === 'verdict' || this.outcome === 'truncated';
   }

@@ -1,4 +1,4 @@
-/** Tells each upstream that did not answer a query so, once that is certain. */
+/** Records a query as failed in the state of each upstream that did not answer it. */
 import { rcodeName } from '../wire/header.js';
 import type { ExchangeAttempt } from './attempt.js';
 import { attemptsAt } from './strategy.js';
@@ -30,6 +30,7 @@ export function blame(attempts: readonly ExchangeAttempt[], answered: Answered |
       continue;
     }
 
+    // Until it is certain, a strike is all that the upstream gets.
     const isCertain = isOver || !own.some((attempt) => attempt.open && attempt.outcome === undefined);
     const rival = answered?.attempt.upstream.state.reliability;
     if (rival && first.blame === 'none' && (isCertain || first.overdue)) {

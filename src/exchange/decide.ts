@@ -8,14 +8,14 @@ const MAX_ATTEMPTS = 12;
 /** A reply that was not final, a transport's error, or the end of the delay before a resend. */
 export type Trigger = 'reply' | 'error' | 'silence';
 
-export interface Move<P extends Plan> {
+interface Move<P extends Plan> {
   readonly upstream: Upstream;
   readonly step: Step<P>;
   /** It may be made only if the budget for resends allows. */
   readonly rationed: boolean;
 }
 
-export type Decision<P extends Plan> = Move<P> | 'wait' | 'done';
+type Decision<P extends Plan> = Move<P> | 'wait' | 'done';
 
 /** `cause` is the attempt that the trigger is about. Without `budget`, no rationed move is made. */
 export function decide<P extends Plan>(
@@ -26,6 +26,7 @@ export function decide<P extends Plan>(
   budget = true,
 ): Decision<P> {
   const { attempts } = situation;
+  // Some attempt, trials aside, is still within its delay before a resend.
   const isPending = attempts.some((attempt) => attempt.pending && !attempt.trial);
   if (cause.trial && isPending) return 'wait';
   if (!isPending && attempts.some((attempt) => attempt.trial && attempt.outcome === 'answer')) return 'done';
@@ -43,6 +44,7 @@ export function decide<P extends Plan>(
     return step ? [{ upstream, step, rationed: isRationed(upstream, step, trigger, cause, isUntried(upstream)) }] : [];
   });
 
+  // A fallback at the same upstream comes first. After a transport's error, other upstreams do, unless one is being asked.
   const followUp = moves.find(isFollowUp);
   if (followUp && (trigger === 'reply' || isPending)) return followUp;
 
@@ -53,6 +55,7 @@ export function decide<P extends Plan>(
     const next = useful.find((move) => isAffordable(move) && (trigger === 'silence' || isDue(move)));
     if (next) return next;
     if (attempts.some((attempt) => isAwaited(attempt, attempts, isWorthWaitingFor(attempt.upstream)))) return 'wait';
+    // The moves that are left fall due after the delay. Without a reply to pass on, the budget may have refilled by then.
     if (holdsReply ? useful.some(isAffordable) : useful.length > 0) return 'wait';
   } else if (isPending) return 'wait';
 
@@ -73,7 +76,8 @@ function isRationed<P extends Plan>(
 ): boolean {
   if (step.exemptFromBudget || trigger === 'error') return false;
   if (trigger === 'reply') return upstream !== cause.upstream && !upstream.state.healthy;
-  return !(isUntried && upstream.state.healthy && !cause.upstream.state.healthy);
+  const isFailover = isUntried && upstream.state.healthy && !cause.upstream.state.healthy;
+  return !isFailover;
 }
 
 /** Two upstreams have failed the query alike, and not both are known to fail other names too. So the name is at fault. */

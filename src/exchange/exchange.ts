@@ -250,9 +250,11 @@ export class Exchange<P extends Plan> extends Timer implements Requestor<Upstrea
     if (this.state === 'over') return;
     const isTimedOut = this.state === 'asking' && this.remaining <= 0;
     blame(attempts, this.answered, isTimedOut);
-    const isOpen = attempts.some((attempt) => attempt.open) && !attempts.some((attempt) => attempt.exclusive);
-    if (!isOpen || isTimedOut || (this.state === 'asking' && context.lingering >= MAX_LINGERING)) return this.end();
+    const isOpen = attempts.some((attempt) => attempt.open);
+    const holdsOwnSocket = attempts.some((attempt) => attempt.exclusive);
+    if (!isOpen || holdsOwnSocket || isTimedOut) return this.end();
     if (this.state === 'lingering') return;
+    if (context.lingering >= MAX_LINGERING) return this.end();
     this.state = 'lingering';
     context.lingering++;
     context.wheel.schedule(this, context.clock.now + LINGER_MS);
@@ -273,7 +275,7 @@ export class Exchange<P extends Plan> extends Timer implements Requestor<Upstrea
     }
   }
 
-  /** An attempt that a transfer has taken over is no longer ours. */
+  /** Releases the attempts, except one that a transfer has taken over. */
   private end(): void {
     if (this.state === 'lingering') this.context.lingering--;
     this.state = 'over';

@@ -13,7 +13,7 @@ import type { TransportHost } from './transport.js';
 const MAX_USES = 512;
 const MAX_AGE_MS = 30_000;
 const MAX_WAITING = 32_768;
-/** A silent socket is alone in that once a query that left this much later, from another, has been answered. */
+/** A silent socket is replaced once another has had a reply to a query that left this much later. */
 const OVERTAKEN_MS = 100;
 
 export interface PortOwner {

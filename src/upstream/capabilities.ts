@@ -43,8 +43,10 @@ export class Capabilities {
 
   /** The quirks in force, and when each is due to be checked again. */
   private readonly quirks = new Map<Quirk, number>();
+  /** With a black hole: the size that is safe to advertise, and that of the answer that was lost. */
   private sizeLimit = Infinity;
   private lostSize = Infinity;
+  /** Queries in a row that showed a black hole, and the largest size that got TC among them. */
   private holeStreak = 0;
   private holeLimit = 0;
   private tcpOnlyStreak = 0;

@@ -21,7 +21,7 @@ export class Latency {
       this.mean = sample;
       this.deviation = sample / 2;
     } else {
-      // The past counts for less as it fades, or an upstream would need dozens of chances to live down a slow spell.
+      // Old samples weigh less, or an upstream that is seldom chosen would look slow long after a slow spell.
       this.deviation += (Math.abs(sample - this.mean) - this.deviation) / 4;
       this.mean = sample + (7 / 8) * this.fading(now) * (this.mean - sample);
     }

@@ -14,7 +14,7 @@ import type { ProbeScript, ProbeTarget, Prober } from './prober.js';
 /** A challenge's nonce starts with this, which is no hex digit, so that no worker challenges another's challenge. */
 const CHALLENGE_MARK = 'x';
 const CHALLENGE_GAP_MS = 1000;
-/** The worker that a probe came back to may be slower to tell us than the upstream is to pass on its refusal. */
+/** A probe that comes back to another worker is refused there. That reply can reach us before the worker's report. */
 const NEWS_DELAY_MS = 50;
 const MAX_ZONES_CHALLENGED = 8;
 const MAX_ZONES_KEPT = 16;
@@ -44,7 +44,7 @@ function zonesAbove(name: readonly number[]): (readonly number[])[] {
 }
 
 export class Loops {
-  /** Since when there has been one. */
+  /** Since when the upstream has been in a loop. */
   since = Infinity;
   private loops: Loop[] = [];
   private readonly awaited = new Map<string, ProbeQuestion>();
@@ -86,7 +86,7 @@ export class Loops {
     if (questionEnd !== 0) this.challenge(Array.from(bytes.subarray(HEADER_SIZE, qnameEnd), fold), qtype);
   }
 
-  /** A client has this query. If it is in a zone that loops, that may have been mended. */
+  /** A client has this query. If its zone loops, a challenge shows whether it still does. */
   wanted(query: Message): void {
     const loop = this.loops.find(({ zone }) => isWithin(query, zone));
     if (loop) this.challenge(loop.zone, loop.type);

@@ -26,7 +26,10 @@ export interface Demand {
   suits(upstream: Upstream): boolean;
 }
 
-/** In tries: a suspect comes after a healthy upstream, and the others after a second try at a healthy one. */
+/**
+ * An upstream's rank is its penalty plus the attempts that the query has made there, and the lowest goes first. So a suspect
+ * comes after a first try at a healthy upstream, and the others after a second.
+ */
 const PENALTY = { suspect: 0.5, unsuited: 1.1, demoted: 1.25, down: 1.75 };
 
 function penaltyOf(upstream: Upstream, demand: Demand): number {

@@ -6,8 +6,8 @@
  */
 
 const STRIKES_TO_DEMOTE = 5;
-/** The other upstream must be below this, or else the two merely fail on different names. */
-const STRIKES_OF_A_DOUBTFUL = 3;
+/** An upstream with this many demotes no other, since the two may merely fail on different names. */
+const STRIKES_TO_DOUBT = 3;
 const MAX_STRIKES = 8;
 const CREDIT_PER_ANSWER = 0.2;
 
@@ -29,7 +29,7 @@ export class Reliability {
   demoted = false;
   answeredAt = -Infinity;
   private strikes = 0;
-  /** Those that no late answer can take back. */
+  /** The strikes that no late answer can take back. */
   private confirmedStrikes = 0;
   private struckAt = -Infinity;
   private answersInARow = 0;
@@ -43,7 +43,7 @@ export class Reliability {
 
   /** It has been shown to do clearly worse than another. */
   get outdone(): boolean {
-    return this.demoted && this.confirmedStrikes >= STRIKES_OF_A_DOUBTFUL;
+    return this.demoted && this.confirmedStrikes >= STRIKES_TO_DOUBT;
   }
 
   get failing(): boolean {
@@ -100,7 +100,7 @@ export class Reliability {
     this.strikes = Math.min(this.strikes + 1, MAX_STRIKES);
     this.struckAt = now;
     this.answersInARow = 0;
-    this.demoted ||= this.strikes >= STRIKES_TO_DEMOTE && rival.strikes < STRIKES_OF_A_DOUBTFUL;
+    this.demoted ||= this.strikes >= STRIKES_TO_DEMOTE && rival.strikes < STRIKES_TO_DOUBT;
     return true;
   }
 
@@ -111,7 +111,7 @@ export class Reliability {
   /** The answer came after all. */
   withdrawStrike(): void {
     this.strikes = Math.max(this.strikes - 1, this.confirmedStrikes);
-    if (this.strikes < STRIKES_OF_A_DOUBTFUL) this.demoted = false;
+    if (this.strikes < STRIKES_TO_DOUBT) this.demoted = false;
   }
 
   /** Whether a trial is due. If so, the next one is not, until this one has passed or some time has. */

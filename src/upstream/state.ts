@@ -24,7 +24,7 @@ export interface StateHost extends ProbeTarget {
 }
 
 /** A real query that the upstream did not answer, in any of its attempts. */
-export interface FailedQuery {
+interface FailedQuery {
   /** As it was first sent. */
   readonly query: Message;
   readonly datagram: boolean;
@@ -88,6 +88,7 @@ export class UpstreamState implements CapabilitiesHost {
     return this.reachability.status !== 'down' && !(this.reliability.outdone && this.lastFailure.cause === 'timeout');
   }
 
+  /** The gauge `upstream_up`. An upstream that loops stays in only if it has answered other names since. */
   get inRotation(): boolean {
     const { loops, reliability } = this;
     const loopsOnly = loops.takesAllNames || (loops.any && reliability.answeredAt < loops.since);
@@ -131,12 +132,12 @@ export class UpstreamState implements CapabilitiesHost {
     this.reachability.missed(since);
   }
 
-  /** A real query has waited for so long that it hardly is a slow recursion. */
+  /** A real query has waited for longer than most recursions take. */
   onUnanswered(query: Message, sentAt: number): void {
     this.reliability.unanswered(hashQuestionName(query), sentAt);
   }
 
-  /** Each failure is laid at one cause: the upstream is down, or has a quirk, or else is failing. */
+  /** Each failure counts toward one finding: the upstream is down, or has a quirk, or else is failing. */
   onFailed({ query, datagram, sentAt, cause, manner, isFairSample, answerSize }: FailedQuery, struck: boolean): void {
     const { capabilities, diagnosis, reliability } = this;
     const example = (): Example => exampleOf(query);
