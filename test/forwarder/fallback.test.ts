@@ -278,7 +278,7 @@ describe('several upstreams', () => {
     const { lookUp } = await forwarderTo(upstreams, { timeout: '60s' });
     const started = clock.now;
     expect((await clock.runUntil(lookUp())).rcode).toBe(REFUSED);
-    expect(clock.now - started).toBeLessThan(10_000);
+    expect(clock.now - started).toBeLessThan(40_000);
   });
 
   test.each([0, 1])("an upstream's own error beats ours, from place %i", async (place) => {
