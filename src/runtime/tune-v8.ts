@@ -9,6 +9,8 @@ const MAX_GC_SHARE = 0.02;
 export function tuneV8(): void {
   // So little survives a collection that waking other threads for it costs more than it saves.
   setFlagsFromString('--no-parallel-scavenge');
+  // A query passes through many small functions, and V8's usual budget inlines too few of them.
+  setFlagsFromString('--max-inlined-bytecode-size=1000 --max-inlined-bytecode-size-cumulative=3000');
   growYoungGenerationUnderLoad();
 }
 
