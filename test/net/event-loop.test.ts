@@ -11,7 +11,7 @@ import { Endpoint } from '../../src/net/endpoint.js';
 import { bytes } from '../support/messages.js';
 import { freePort } from '../support/ports.js';
 import { UDP_PATHS } from '../support/proxy.js';
-import { STRICT_HOST, connectTo, echoOn } from './sockets.js';
+import { STRICT_HOST, connectTo, echoOn, numbered } from './sockets.js';
 
 /** Bounces a datagram between two sockets without end, and calls `onReturn` each time that it is back. */
 async function bounce(onReturn: (count: number, io) => void, onWake = () => performance.now()) {
@@ -82,6 +82,19 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
   test('gives way to a timer', async () => {
     const done = new Promise((resolve) => void bounce((count) => count === 10 && resolve(delay(5, 'fired'))));
     expect(await done).toBe('fired');
+  });
+
+  test('goes on reading sockets that it stopped watching for a large batch', async () => {
+    claimEventLoop();
+    const { io } = await chooseIo('batch', STRICT_HOST);
+    const unwatch = vi.spyOn(EventLoop.prototype, 'unwatch');
+    onTestFinished(() => unwatch.mockRestore());
+    const client = connectTo(io, (await echoOn(io, '127.0.0.1')).socket.address);
+    for (const round of [1, 2, 3]) {
+      for (const datagram of numbered(50)) client.socket.send(datagram);
+      await expect.poll(() => client.received.length).toBe(50 * round);
+    }
+    expect(unwatch).toHaveReturnedWith(true);
   });
 
   test('serves a socket that is opened meanwhile, errors included', async () => {

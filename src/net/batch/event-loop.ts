@@ -3,7 +3,7 @@
  * At everyday rates each datagram is a wake-up of its own, and the way out to libuv and back costs more than the query.
  */
 import { readFileSync } from 'node:fs';
-import type { Libc, Libuv } from './libc.js';
+import { EPOLLIN, EPOLL_CTL_ADD, EPOLL_CTL_DEL, type Libc, type Libuv } from './libc.js';
 
 const MAX_EVENTS = 64;
 /** struct epoll_event, in 32-bit words. It is packed only on x64. libuv keeps the descriptor in its data. */
@@ -28,6 +28,7 @@ function isLevelTriggered(epollFd: number): boolean {
 export class EventLoop {
   private readonly events = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS * MAX_EVENTS));
   private readonly eventsAddress: bigint;
+  private readonly interest = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS));
   private enteredAt = 0;
 
   /** Undefined unless the loop was claimed, and this Node and this system have all that it takes. */
@@ -71,5 +72,17 @@ export class EventLoop {
 
   readyFd(index: number): number {
     return this.events[index * EVENT_WORDS + FD_WORD]!;
+  }
+
+  /** Takes a socket out of libuv's epoll set, unknown to libuv. If this returns true, `rewatch` it before Node's turn. */
+  unwatch(fd: number): boolean {
+    return this.libc.epollCtl(this.libuv.epollFd, EPOLL_CTL_DEL, fd, this.interest) === 0;
+  }
+
+  rewatch(fd: number): void {
+    this.interest[0] = EPOLLIN;
+    this.interest[FD_WORD] = fd;
+    // Only if the kernel is out of memory. libuv does the same then, since the socket would never be read again.
+    if (this.libc.epollCtl(this.libuv.epollFd, EPOLL_CTL_ADD, fd, this.interest) < 0) process.abort();
   }
 }

@@ -30,6 +30,10 @@ export const IPV6_RECVPKTINFO = 49;
 export const IPV6_PKTINFO = 50;
 export const IPV6_RECVFRAGSIZE = 77;
 
+export const EPOLLIN = 1;
+export const EPOLL_CTL_ADD = 1;
+export const EPOLL_CTL_DEL = 2;
+
 export interface Poll {
   close(): void;
 }
@@ -56,6 +60,7 @@ export interface Libc {
   sendmmsg(fd: number, headers: bigint, count: number, flags: number): number;
   capget(header: Uint32Array, sets: Uint32Array): number;
   capset(header: Uint32Array, sets: Uint32Array): number;
+  epollCtl(epollFd: number, operation: number, fd: number, event: Int32Array): number;
   epollWait(fd: number, events: bigint, count: number, timeout: number): number;
   interfaceIndex(name: string): number;
   errorCode(): string;
@@ -87,6 +92,7 @@ export async function loadLibc(): Promise<Libc> {
     sendmmsg: libc.func('int sendmmsg(int, void *, uint32_t, int)'),
     capget: libc.func('int capget(void *, void *)'),
     capset: libc.func('int capset(void *, void *)'),
+    epollCtl: libc.func('int epoll_ctl(int, int, int, void *)'),
     epollWait: libc.func('int epoll_wait(int, void *, int, int)'),
     interfaceIndex: libc.func('uint32_t if_nametoindex(const char *)'),
     errorCode: () => getSystemErrorName(-koffi.errno()),

@@ -42,6 +42,10 @@ export class Outbox {
     this.bytes = new Uint8Array(this.batch.memory);
   }
 
+  get unsent(): number {
+    return this.count - this.sent;
+  }
+
   fits(length: number): boolean {
     return this.count < BATCH_SIZE && this.dataEnd + length <= DATA + DATA_SIZE;
   }
@@ -86,7 +90,7 @@ export class Outbox {
     let retried = false;
     while (this.sent < this.count) {
       const headers = this.sent === 0 ? this.batch.address : this.batch.address + BigInt(this.sent * HEADER_SIZE);
-      const sent = this.libc.sendmmsg(fd, headers, this.count - this.sent, 0);
+      const sent = this.libc.sendmmsg(fd, headers, this.unsent, 0);
       if (sent > 0) {
         this.sent += sent;
         retried = false;
@@ -108,7 +112,7 @@ export class Outbox {
 
   /** Returns how many datagrams were still unsent. */
   clear(): number {
-    const unsent = this.count - this.sent;
+    const { unsent } = this;
     this.count = this.sent = 0;
     this.dataEnd = DATA;
     return unsent;

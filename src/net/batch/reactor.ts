@@ -2,11 +2,13 @@ import type { IoHost } from '../datagram.js';
 import { EventLoop } from './event-loop.js';
 import { Inbox } from './inbox.js';
 import type { Libc, Poll } from './libc.js';
-import { Outbox } from './outbox.js';
+import { Outbox, type SendEvents } from './outbox.js';
 
 /** Bounds what can wait while the kernel's send buffers are full: 4,096 datagrams, or 8 MiB. */
 const MAX_OUTBOXES = 64;
 const BLOCKED_RETRY_MS = 1;
+/** The kernel tells epoll of each datagram that leaves a watched socket. From so many on, it pays to stop watching. */
+const MANY_DATAGRAMS = 24;
 
 export interface Participant {
   receive(inbox: Inbox): void;
@@ -86,6 +88,17 @@ export class Reactor {
   wantFlush(socket: Participant): void {
     this.unflushed.push(socket);
     this.schedule();
+  }
+
+  /** Returns false if the kernel has no room for all of it. */
+  send(fd: number, outbox: Outbox, events: SendEvents): boolean {
+    const { loop } = this;
+    if (outbox.unsent < MANY_DATAGRAMS || !loop?.unwatch(fd)) return outbox.flush(fd, events);
+    try {
+      return outbox.flush(fd, events);
+    } finally {
+      loop.rewatch(fd);
+    }
   }
 
   borrowOutbox(): Outbox | undefined {

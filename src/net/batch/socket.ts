@@ -93,8 +93,8 @@ abstract class BatchSocket implements Participant, SendEvents {
   }
 
   private sendQueued(): boolean {
-    const { outboxes } = this;
-    while (outboxes.length > 0 && outboxes[0]!.flush(this.fd, this)) this.reactor.returnOutbox(outboxes.shift()!);
+    const { outboxes, reactor } = this;
+    while (outboxes.length > 0 && reactor.send(this.fd, outboxes[0]!, this)) reactor.returnOutbox(outboxes.shift()!);
     return outboxes.length === 0;
   }
 }
