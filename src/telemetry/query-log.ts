@@ -30,7 +30,10 @@ export class QueryLog implements Observer {
     const { log, clock } = this.telemetry;
     if (Math.random() < this.share) return new QueryTrace(query, origin, mode, (traced) => log.info(traced, 'query'));
     if (!this.debugging) return undefined;
-    if (!this.throttle.take(clock.now)) return void this.skipped++;
+    if (!this.throttle.take(clock.now)) {
+      this.skipped++;
+      return undefined;
+    }
     const skipped = this.skipped || undefined;
     this.skipped = 0;
     return new QueryTrace(query, origin, mode, (traced) => log.debug({ ...traced, skipped }, 'query'));

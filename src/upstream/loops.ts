@@ -2,7 +2,7 @@
  * Finds the zones that an upstream sends back to us.
  *
  * Whoever has seen a probe can send it to us, so one that comes back proves nothing. It only starts a challenge: a new
- * probe, whose return counts once, and only while its reply is awaited.
+ * probe, whose return counts once, and only for a moment.
  */
 import { LAPSE_MS } from '../findings/registry.js';
 import { HEADER_SIZE, RD, isAnswer } from '../wire/header.js';
@@ -15,7 +15,7 @@ import type { ProbeScript, ProbeTarget, Prober } from './prober.js';
 const CHALLENGE_MARK = 'x';
 const CHALLENGE_GAP_MS = 1000;
 /** A probe that comes back to another worker is refused there. That reply can reach us before the worker's report. */
-const NEWS_DELAY_MS = 50;
+const REPORT_DELAY_MS = { usual: 50, longest: 1000 };
 const MAX_ZONES_CHALLENGED = 8;
 const MAX_ZONES_KEPT = 16;
 /** How long a zone is kept from the upstream after a challenge has come back. */
@@ -99,9 +99,13 @@ export class Loops {
     if (!challenge) return;
     this.awaited.delete(nonce);
     const { now } = this.target.clock;
+    const others = this.loopsBesides(challenge.zone);
+    const isNew = others.length === this.loops.length;
     this.since = Math.min(this.since, now);
-    this.loops = [{ ...challenge, seenAt: now }, ...this.loopsBesides(challenge.zone)].slice(0, MAX_ZONES_KEPT);
+    this.loops = [{ ...challenge, seenAt: now }, ...others].slice(0, MAX_ZONES_KEPT);
     this.onChange(challenge);
+    // When an ordinary probe comes back, the other workers challenge the zone too.
+    if (isNew) this.check(challenge.zone);
   }
 
   private challenge(name: readonly number[], type: number): void {
@@ -120,18 +124,22 @@ export class Loops {
 
   private *challengeEach(zones: readonly (readonly number[])[], type: number): ProbeScript {
     this.challenging = true;
+    const refused: string[] = [];
     for (const zone of zones) {
       const question = newProbeQuestion(this.target.tag, zone, type);
       const nonce = CHALLENGE_MARK + question.nonce.slice(1);
       this.awaited.set(nonce, question);
       const reply = yield { query: probeQuery({ ...question, nonce }, RD) };
+      if (reply && isAnswer(reply.rcode) && this.awaited.has(nonce)) {
+        this.clearZoneOf(nonce);
+        continue;
+      }
+      if (reply) refused.push(nonce);
+      if (this.awaited.has(nonce)) yield { wait: REPORT_DELAY_MS.usual };
       if (!this.awaited.has(nonce)) break;
-      if (!reply || !isAnswer(reply.rcode)) yield { wait: NEWS_DELAY_MS };
-      if (!this.awaited.has(nonce)) break;
-      if (!reply) continue;
-      this.awaited.delete(nonce);
-      this.keep(this.loopsBesides(zone));
     }
+    if (this.awaited.size > 0) yield { wait: REPORT_DELAY_MS.longest };
+    for (const nonce of refused) this.clearZoneOf(nonce);
     this.challenging = false;
     this.awaited.clear();
     // Without queries for it, nothing shows whether a loop is still there.
@@ -139,6 +147,13 @@ export class Loops {
       yield { wait: LAPSE_MS };
       this.keep(this.loops.filter(({ seenAt }) => this.target.clock.now - seenAt < LAPSE_MS));
     }
+  }
+
+  /** The upstream has replied to this challenge. Unless that came back first, its zone does not loop. */
+  private clearZoneOf(nonce: string): void {
+    const challenge = this.awaited.get(nonce);
+    this.awaited.delete(nonce);
+    if (challenge) this.keep(this.loopsBesides(challenge.zone));
   }
 
   private loopsBesides(zone: readonly number[]): Loop[] {
