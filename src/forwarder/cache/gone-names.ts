@@ -1,3 +1,4 @@
+import { hashQuestionName } from '../../wire/query.js';
 import type { Question } from '../question.js';
 import { Key } from './key.js';
 import { NONE } from './ring.js';
@@ -29,7 +30,7 @@ export class GoneNames {
     const { store } = this;
     const bit = this.bitFor(question);
     if ((this.hadData[bit >> 3]! & (1 << (bit & 7))) === 0) return;
-    this.times.setFloat64(store.valueAt(store.put(this.key, Float64Array.BYTES_PER_ELEMENT)), now);
+    this.times.setFloat64(store.valueAt(store.put(this.key.setName(question), Float64Array.BYTES_PER_ELEMENT)), now);
   }
 
   isGoneSince(question: Question, time: number): boolean {
@@ -37,8 +38,7 @@ export class GoneNames {
     return entry !== NONE && this.times.getFloat64(this.store.valueAt(entry)) >= time;
   }
 
-  /** Leaves the name in `key`. */
-  private bitFor(question: Question): number {
-    return (this.key.setName(question).hash >>> 1) % (8 * this.hadData.length);
+  private bitFor({ query }: Question): number {
+    return hashQuestionName(query) % (8 * this.hadData.length);
   }
 }
