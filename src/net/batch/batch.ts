@@ -1,7 +1,7 @@
 /** The memory that `recvmmsg` and `sendmmsg` work on. It is built once, so a batch costs one call. */
 import type { Libc } from './libc.js';
 
-export const BATCH_SIZE = 64;
+export const BATCH_SIZE = 128;
 export const MAX_DATAGRAM_SIZE = 65535;
 
 // struct mmsghdr

@@ -4,8 +4,8 @@ import { Inbox } from './inbox.js';
 import type { Libc, Poll } from './libc.js';
 import { Outbox, type SendEvents } from './outbox.js';
 
-/** Bounds what can wait while the kernel's send buffers are full: 4,096 datagrams, or 8 MiB. */
-const MAX_OUTBOXES = 64;
+/** Bounds what can wait while the kernel's send buffers are full: 4,096 datagrams, or 4 MiB. */
+const MAX_OUTBOXES = 32;
 const BLOCKED_RETRY_MS = 1;
 /** The kernel tells epoll of each datagram that leaves a watched socket. From so many on, it pays to stop watching. */
 const MANY_DATAGRAMS = 24;

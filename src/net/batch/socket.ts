@@ -13,9 +13,9 @@ import type { Outbox, SendEvents } from './outbox.js';
 import type { Participant, Reactor } from './reactor.js';
 
 /** How many full batches one socket may read in a turn before the others get theirs. */
-const BATCHES_PER_TURN = 4;
+const BATCHES_PER_TURN = 2;
 /** Of the reactor's outboxes, so that one blocked socket leaves some for the others. */
-const MAX_BLOCKED_OUTBOXES = 16;
+const MAX_BLOCKED_OUTBOXES = 8;
 
 abstract class BatchSocket implements Participant, SendEvents {
   private poll: Poll | undefined;
