@@ -99,7 +99,9 @@ function isAwaited(attempt: ExchangeAttempt, attempts: readonly ExchangeAttempt[
 
 /** Whether the reply to `replied` shows what the same upstream would say to `attempt`, or that it has lost that. */
 function supersedes(replied: ExchangeAttempt, attempt: ExchangeAttempt): boolean {
-  if (replied.outcome === 'truncated' || replied.outcome === 'unreadable') return attempt.datagram && attempt.overdue;
+  const isIncomplete = replied.outcome === 'truncated' || replied.outcome === 'unreadable';
+  // Only a stream can do better than an incomplete datagram, and nothing than an incomplete reply on a stream.
+  if (isIncomplete) return attempt.overdue && (attempt.datagram || !replied.datagram);
   if (replied.outcome !== 'failure') return false;
   // A recursion that has been running for longer can still succeed: resolvers fail duplicates when they are busy.
   if (replied.sentAt > attempt.sentAt) return replied.rejected;

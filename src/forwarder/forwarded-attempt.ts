@@ -58,8 +58,13 @@ export class ForwardedAttempt extends ExchangeAttempt<Form> {
     if (this.opt === 'broken') return 'unreadable';
     // Without its upper bits, BADVERS would read as NOERROR.
     this.rcode |= uncountedRcodeBits(reply);
-    return this.rcode === Rcode.BADVERS || this.rcode === Rcode.BADCOOKIE ? 'failure' : super.judge(reply);
+    return isAboutEdns(this.rcode) ? 'failure' : super.judge(reply);
   }
+}
+
+/** YXRRSET means nothing to a query, but is what BADCOOKIE reads as when the reply has lost its OPT. */
+function isAboutEdns(rcode: number): boolean {
+  return rcode === Rcode.BADVERS || rcode === Rcode.BADCOOKIE || rcode === Rcode.YXRRSET;
 }
 
 /** The RCODE's upper bits from an OPT that follows the last record, because ARCOUNT leaves it out. */

@@ -59,7 +59,7 @@ describe.each(PATHS)('BIND at $ip, behind an MTU of $mtu and a firewall that dro
 
     for (let i = 0; i < 10; i++) await expectLargeAnswer();
     expect(await droppedFragments()).toBe(dropped);
-    expect(proxy.program.stdout.match(/large UDP replies from the upstream get lost/g)).toHaveLength(1);
+    expect(proxy.program.stdout.match(/Large UDP replies from the upstream never arrive/g)).toHaveLength(1);
   });
 
   test('stays learned while the rule is there, and gets the larger size back once it is gone', async () => {

@@ -183,8 +183,8 @@ const TRANSPORT: Record<string, Flaw> = {
 
 export const FLAWS = { ...EDNS, ...OPTIONS, ...HEADER, ...SIZE, ...RECORDS, ...TRANSPORT };
 
-/** A relay changes no byte, and so withholds a reply in which it cannot rule out a binary label (RFC 6891 §5). */
-export const WITHHELD_BY_RELAY = 'adds a name with a wild pointer';
+/** Each fallback then takes a second, so that a flaw which needs many of them can use up the timeout. */
+export const DISTANT = 'is 600 ms away';
 
 /** The proxy gives up after 4 s, so the lookup needs a stub that tries again, and has no time left for a fallback. */
 export const SLOWER_THAN_TIMEOUT = 'takes 4.2 s to resolve its first name';

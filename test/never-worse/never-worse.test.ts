@@ -25,11 +25,13 @@ const ONCE_HARMFUL = [
   ['counts an answer too many', 'drops datagrams with options'],
   ["is replicas that reject each other's cookies", 'refuses connections', 'refuses everything'],
   ['appends its answers to the query, behind the OPT', 'counts an additional record too many'],
+  ['leaves TC set over TCP', 'drops queries that advertise over 512 bytes'],
+  ["is replicas that reject each other's cookies", 'ignores EDNS', 'refuses everything'],
 ];
 
 async function expectNoHarm(drawn) {
-  const { demanded, harmed } = await play(drawn, HOST, await freePorts(2 * drawn.length, HOST));
-  expect(harmed).toEqual([]);
+  const { demanded, harmed, outlasted } = await play(drawn, HOST, await freePorts(2 * drawn.length, HOST));
+  expect([...harmed, ...outlasted]).toEqual([]);
   expect(demanded).toBeGreaterThan(5 * drawn.length);
 }
 

@@ -2,9 +2,10 @@
 import { Writable } from 'node:stream';
 import { loadConfig } from '../../src/config/load.js';
 import { Instance } from '../../src/runtime/instance.js';
+import { walk } from '../../src/wire/walk.js';
 import { TYPE } from '../support/messages.js';
 import { after, withPatientClock } from './clock.js';
-import { FLAWS, NEIGHBOURS, SLOWER_THAN_TIMEOUT, WITHHELD_BY_RELAY } from './flaws.js';
+import { DISTANT, FLAWS, NEIGHBOURS, SLOWER_THAN_TIMEOUT } from './flaws.js';
 import { directChannel, listen, socketChannel } from './network.js';
 import type { Scenario } from './scenario.js';
 import { FlawedServer } from './server.js';
@@ -13,12 +14,15 @@ import { ZONE, addressData, nameOf, type Subject } from './zone.js';
 
 /** The proxy accepts one connection in each turn of its event loop, so the stages do not all begin at once. */
 const STAGGER_MS = 10;
+const TIMEOUT_MS = 4000;
 
 export interface Tally {
   /** The lookups that resolved directly. */
   demanded: number;
   /** For each upstream, the first of those that did not through the proxy. */
   harmed: string[];
+  /** The same, where a distant upstream's fallbacks outlasted the timeout. That is a known limit. */
+  outlasted: string[];
 }
 
 /** Plays all at once, through one proxy with a route for each. It takes two `ports` for each. */
@@ -45,6 +49,7 @@ export function play(scenarios: readonly Scenario[], host: string, ports: readon
     return {
       demanded: stages.reduce((sum, { demanded }) => sum + demanded, 0),
       harmed: [...bugs.slice(0, 1), ...stages.flatMap(({ harm }) => harm ?? [])],
+      outlasted: stages.flatMap(({ outlasted }) => outlasted ?? []),
     };
   });
 }
@@ -53,6 +58,7 @@ export function play(scenarios: readonly Scenario[], host: string, ports: readon
 class Stage {
   demanded = 0;
   harm: string | undefined = undefined;
+  outlasted: string | undefined = undefined;
   readonly route: { zones: string[]; mode: Scenario['mode']; upstreams: string[] };
   private readonly servers: FlawedServer[];
   private names = 0;
@@ -88,11 +94,19 @@ class Stage {
     const { mode, flaws, neighbour } = this.scenario;
     const stub = STUBS[stubName]!;
     const type = TYPE[subject.type];
-    const direct = await lookUp(stub, directChannel(serverWith(flaws)), host, type);
+    const toServer = directChannel(serverWith(flaws));
+    let hasBadPointer = false;
+    const watched: Channel = async (...query) => {
+      const reply = await toServer(...query);
+      hasBadPointer ||= reply !== undefined && walk(reply).fault?.kind === 'bad_pointer';
+      return reply;
+    };
+    const direct = await lookUp(stub, watched, host, type);
     const startedAt = performance.now();
     // One that fails directly is made too, since it must not harm the others. Nobody waits for it.
     const pending = lookUp(stub, proxy, host, type);
-    const isWithheld = mode === 'relay' && flaws.includes(WITHHELD_BY_RELAY);
+    // A relay changes no byte, and so withholds a reply in which it cannot rule out a binary label (RFC 6891 §5).
+    const isWithheld = mode === 'relay' && hasBadPointer;
     const isTooSlow =
       flaws.includes(SLOWER_THAN_TIMEOUT) && (stub.tries === 1 || (flaws.length > 1 && stub.patience < 10_000));
     if (!isTrue(direct, subject) || isWithheld || isTooSlow) return;
@@ -104,8 +118,10 @@ class Stage {
     const took = Math.round(performance.now() - startedAt);
     // Two flaws together can cost an address in a way that nobody could notice.
     const isFewer = flaws.length === 1 && proxied.length < direct.length;
-    if (!isTrue(proxied, subject) || isFewer || took > stub.patience)
-      this.harm ??= `${what}: ${describe(direct)} directly, but ${describe(proxied)} after ${took} ms`;
+    if (isTrue(proxied, subject) && !isFewer && took <= stub.patience) return;
+    const isOutlasted = mode === 'forwarder' && flaws.length > 1 && flaws.includes(DISTANT) && took >= TIMEOUT_MS;
+    const loss = `${what}: ${describe(direct)} directly, but ${describe(proxied)} after ${took} ms`;
+    this[isOutlasted ? 'outlasted' : 'harm'] ??= loss;
   }
 }
 
