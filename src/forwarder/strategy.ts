@@ -98,11 +98,12 @@ function stepAfterReply(progress: Progress, replied: Tried): Step<Form> | undefi
   if (next) return next;
   // SERVFAIL and REFUSED are for another upstream first.
   const isAboutName = replied.outcome === 'failure' && !replied.rejected;
-  // An earlier attempt that stays silent keeps the query open until the timeout, when it is too late for the last step.
-  const isHeldUp = own.some(({ open, outcome }) => open && !outcome) && progress.situation.elapsed >= PLAINEST_AFTER_MS;
+  // An attempt that stays silent keeps the query open until the timeout, when it is too late for the last step.
+  const { attempts, elapsed } = progress.situation;
+  const isHeldUp = attempts.some(({ open, outcome }) => open && !outcome) && elapsed >= PLAINEST_AFTER_MS;
   const isLastWord = isAboutName && own.at(-1) === replied && !isHeldUp;
   const isStreamSlow = own.some(({ datagram, waiting }) => !datagram && waiting);
-  const isEarly = isStreamSlow && progress.situation.elapsed < PLAINEST_AFTER_MS;
+  const isEarly = isStreamSlow && elapsed < PLAINEST_AFTER_MS;
   return isLastWord || isEarly ? undefined : progress.plainest(replied);
 }
 

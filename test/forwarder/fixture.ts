@@ -1,14 +1,17 @@
 /** A forwarder on real sockets, whose clock stands still until a test moves it. So no resend is ever an accident. */
 import { performance } from 'node:perf_hooks';
-import { afterEach, beforeEach, vi } from 'vitest';
+import { afterEach, beforeEach, vi, type MockInstance } from 'vitest';
 import type { ConfigInput } from '../../src/config/schema.js';
+import { Wheel } from '../../src/time/wheel.js';
 import { FLAG, RCODE, address, filler, query, read, reply, type QueryFields } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { isProbe, startUpstream, type Handler, type Upstream, type UpstreamOptions } from '../support/upstream.js';
 
 let now = 0;
 let lead = 0;
+let scheduling: MockInstance<Wheel['schedule']>;
 beforeEach(() => {
+  scheduling = vi.spyOn(Wheel.prototype, 'schedule');
   now = Math.ceil(performance.now() / 1000) * 1000;
   vi.spyOn(performance, 'now').mockImplementation(() => now);
   // Or the cache would take the difference for time that the machine slept.
@@ -31,7 +34,11 @@ export const clock = {
   },
   /** Lets time pass in small steps, with turns of the event loop between, until `pending` settles. */
   async runUntil<T>(pending: Promise<T>): Promise<T> {
-    const ticker = setInterval(() => (now += 10), 2);
+    const ticker = setInterval(() => {
+      now += 10;
+      // A wheel sleeps in real time, and would wake long after its deadlines.
+      for (const wheel of new Set(scheduling.mock.contexts as Wheel[])) wheel.advance();
+    }, 2);
     try {
       return await pending;
     } finally {

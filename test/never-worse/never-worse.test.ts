@@ -27,6 +27,7 @@ const ONCE_HARMFUL = [
   ['appends its answers to the query, behind the OPT', 'counts an additional record too many'],
   ['leaves TC set over TCP', 'drops queries that advertise over 512 bytes'],
   ["is replicas that reject each other's cookies", 'ignores EDNS', 'refuses everything'],
+  ['fails the first query for each name', 'refuses connections', 'is silent'],
 ];
 
 async function expectNoHarm(drawn) {
