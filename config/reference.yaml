@@ -43,7 +43,7 @@ relay:
 edns:
   udpSize: 1232 # advertised to clients
   ladder: [1232, 512] # advertised upstream, in order; or rfc6891
-  memory: 5m # how long a lesson about an upstream lasts
+  memory: 5m # until what was learned of an upstream is checked again
 
 clientSubnet:
   enabled: false

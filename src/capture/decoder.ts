@@ -37,7 +37,7 @@ export class Decoder {
   private readonly ports: readonly number[];
   private readonly fragments = new Reassembler((payload) => this.readPayload(payload));
   private readonly streams = new Recent<TcpStream>(STREAM_LIMITS, (stream) => stream.end());
-  /** Where a sound datagram has shown a DNS server on another port, so that a faulty one there is DNS too. */
+  /** Where a well-formed datagram has shown a DNS server on another port, so that a faulty one there is DNS too. */
   private readonly servers = new Recent<true>(SERVER_LIMITS);
 
   /** Whatever goes to or from one of `ports` is DNS, as on port 53. */

@@ -20,7 +20,7 @@ export class Splitter {
   /** What is still to come of a message that had a gap. */
   private toSkip = 0;
   private falseStarts = 0;
-  /** `pending` is known to start with a length. Otherwise one is searched for, and only sound messages are believed. */
+  /** `pending` is known to start with a length. Otherwise one is searched for, and only well-formed messages are believed. */
   private aligned = false;
   /** The lengths have been followed from the first byte of the connection. */
   private certain = false;

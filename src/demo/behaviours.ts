@@ -63,20 +63,20 @@ export function oversize(query: Message): Uint8Array {
   return modern(query, 'tcp');
 }
 
-/** Faults that depend on the name. No lesson about the whole resolver lasts, so the fallbacks keep coming. */
+/** Faults that depend on the name. Nothing learned of the whole resolver lasts, so the fallbacks keep coming. */
 export function erratic(query: Message, transport: DemoTransport): Uint8Array | undefined {
   // The forwarder's only option is its cookie, which it stops sending to a server that has none.
   const cookie = cookieFor(query);
-  const sound = modern(query, transport, cookie);
+  const usual = modern(query, transport, cookie);
   switch (firstLabelText(query)) {
     case 'no-edns':
       return preEdns(query, transport);
     case 'no-options':
-      return query.optionCodes().length > 0 ? withoutRecords(query, Rcode.FORMERR, cookie) : sound;
+      return query.optionCodes().length > 0 ? withoutRecords(query, Rcode.FORMERR, cookie) : usual;
     case 'no-udp':
-      return transport === 'udp' ? undefined : sound;
+      return transport === 'udp' ? undefined : usual;
     case 'only-512':
-      return transport === 'udp' && query.udpSize > MIN_UDP_SIZE ? undefined : sound;
+      return transport === 'udp' && query.udpSize > MIN_UDP_SIZE ? undefined : usual;
     default:
       // Oversize, where the answer is large.
       return modern(query, 'tcp', cookie);

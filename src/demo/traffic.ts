@@ -53,7 +53,7 @@ const MIX: readonly (readonly [number, () => DemoQuery])[] = [
 export async function sendTraffic(proxy: Endpoint, signal: AbortSignal): Promise<void> {
   const round = MIX.flatMap(([count, question]) => Array.from({ length: count }, () => question));
   let left: typeof round = [];
-  // Once the proxy has seen a sound OPT from there, it does not take `no-edns` for the whole resolver's fault.
+  // Once the proxy has seen a well-formed OPT from there, it does not take `no-edns` for the whole resolver's fault.
   await ask(proxy, address('www.erratic.example'));
   while (!signal.aborted) {
     if (left.length === 0) left = [...round];

@@ -45,7 +45,7 @@ export interface Contents extends Record<RecordSection, ResourceRecord[]> {
   /** As the header gives them. */
   readonly counts: Record<'question' | RecordSection, number>;
   readonly question: QuestionEntry[];
-  /** Every OPT, of which a sound message has at most one. */
+  /** Every OPT, of which a well-formed message has at most one. */
   readonly edns: Opt[];
   readonly trailingBytes: number;
 }
