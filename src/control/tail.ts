@@ -1,9 +1,6 @@
 import { AddressSet } from '../net/address-set.js';
 import type { Observer } from '../telemetry/observer.js';
 import { QueryTrace, type TracedQuery } from '../telemetry/query-trace.js';
-import { HEADER_SIZE } from '../wire/header.js';
-import type { Message } from '../wire/message.js';
-import { sameName } from '../wire/name.js';
 
 /** A query is shown if it meets every condition. */
 export interface TailFilter {
@@ -30,15 +27,8 @@ export function tailObserver(filter: TailFilter, emit: (traced: TracedQuery) => 
   };
   return {
     onQuery(query, origin, mode) {
-      if ((clients && !clients.has(origin.client)) || (zone && !asksWithin(query, zone))) return undefined;
+      if ((clients && !clients.has(origin.client)) || (zone && !query.asksWithin(zone))) return undefined;
       return new QueryTrace(query, origin, mode, onEnd);
     },
   };
-}
-
-function asksWithin({ bytes, questionEnd, qnameEnd }: Message, zone: Uint8Array): boolean {
-  if (questionEnd === 0) return false;
-  let at = HEADER_SIZE;
-  while (qnameEnd - at > zone.length) at += bytes[at]! + 1;
-  return qnameEnd - at === zone.length && sameName(bytes, at, zone, 0, zone.length);
 }

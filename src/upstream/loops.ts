@@ -7,7 +7,7 @@
 import { LAPSE_MS } from '../findings/registry.js';
 import { HEADER_SIZE, RD, isAnswer } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
-import { fold, sameName } from '../wire/name.js';
+import { fold } from '../wire/name.js';
 import { MAX_PROBE_ZONE_SIZE, ROOT, newProbeQuestion, probeQuery, type ProbeQuestion } from './probe.js';
 import type { ProbeScript, ProbeTarget, Prober } from './prober.js';
 
@@ -28,12 +28,8 @@ interface Loop extends ProbeQuestion {
   readonly seenAt: number;
 }
 
-function isWithin({ bytes, qnameEnd }: Message, zone: readonly number[]): boolean {
-  let at = HEADER_SIZE;
-  while (qnameEnd - at > zone.length) at += bytes[at]! + 1;
-  return (
-    zone.length === 1 || (qnameEnd - at === zone.length && sameName(bytes, at, Uint8Array.from(zone), 0, zone.length))
-  );
+function isWithin(query: Message, zone: readonly number[]): boolean {
+  return zone.length === ROOT.length || query.asksWithin(Uint8Array.from(zone));
 }
 
 /** From the root down. */

@@ -11,7 +11,7 @@ import {
   RCODE_BITS,
   TC,
 } from './header.js';
-import { sameName } from './name.js';
+import { isInZone, sameName } from './name.js';
 import { EXTENDED_RCODE_AT, NO_OPTION, OPTION_HEADER_SIZE, optionEnd, optionFits } from './opt.js';
 import { QUESTION_FIELDS_SIZE, RDATA_AT, Type } from './record.js';
 
@@ -147,6 +147,11 @@ export class Message {
       codes.push(readU16(bytes, at));
     }
     return codes;
+  }
+
+  /** Whether its first question is about `zone`, in wire form, or a name below it. */
+  asksWithin(zone: Uint8Array): boolean {
+    return this.questionEnd !== 0 && isInZone(this.bytes, HEADER_SIZE, this.qnameEnd, zone);
   }
 
   /** Whether both ask the same first question, in any letter case. */

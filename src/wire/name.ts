@@ -37,6 +37,14 @@ export function sameName(a: Uint8Array, aStart: number, b: Uint8Array, bStart: n
   return true;
 }
 
+/** Whether the uncompressed name from `start` to `end` is `zone` or lies below it. */
+export function isInZone(bytes: Uint8Array, start: number, end: number, zone: Uint8Array): boolean {
+  const suffix = end - zone.length;
+  let label = start;
+  while (label < suffix) label += bytes[label]! + 1;
+  return label === suffix && sameName(bytes, suffix, zone, 0, zone.length);
+}
+
 /** The first label at or behind `start` that is no pointer. */
 export function firstLabel(bytes: Uint8Array, start: number): number {
   let at = start;

@@ -2,7 +2,7 @@ import { randomFillSync } from 'node:crypto';
 import { Endpoint, mix } from '../../net/endpoint.js';
 import { readU16, readU32, writeU32 } from '../../wire/bytes.js';
 import { HEADER_SIZE, MAX_MESSAGE_SIZE } from '../../wire/header.js';
-import { sameName, skipName } from '../../wire/name.js';
+import { isInZone, sameName, skipName } from '../../wire/name.js';
 import { subnetOf, type Subnet } from '../../wire/options/client-subnet.js';
 import { CLASS_AT, QUESTION_FIELDS_SIZE } from '../../wire/record.js';
 import type { Question } from '../question.js';
@@ -137,11 +137,7 @@ export class StoredKey {
   }
 
   isWithin(zone: Uint8Array): boolean {
-    const { bytes } = this;
-    const suffix = this.nameEnd - zone.length;
-    let label = this.at + HEADER_SIZE;
-    while (label < suffix) label += bytes[label]! + 1;
-    return label === suffix && sameName(bytes, suffix, zone, 0, zone.length);
+    return isInZone(this.bytes, this.at + HEADER_SIZE, this.nameEnd, zone);
   }
 
   private get nameEnd(): number {
