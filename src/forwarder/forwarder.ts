@@ -74,13 +74,18 @@ export class Forwarder implements PendingQueryOwner, ResolutionHost {
 
   /** Removes the cache's entries at and below a zone in wire form, and says how many there were. */
   flush(zone: Uint8Array): Promise<number> {
+    for (const pending of this.pendingQueries.values()) {
+      if (!pending.question.query.asksWithin(zone)) continue;
+      pending.flushed = true;
+      this.pendingQueries.remove(pending);
+    }
     return this.cache.removeWhere((key) => key.isWithin(zone));
   }
 
   complete(pending: PendingQuery, answer: Answer): void {
-    const { question, waiters } = pending;
-    this.pendingQueries.remove(pending);
-    const standIn = this.cache.store(question, answer, this.cacheTime());
+    const { question, waiters, flushed } = pending;
+    if (!flushed) this.pendingQueries.remove(pending);
+    const standIn = flushed ? undefined : this.cache.store(question, answer, this.cacheTime());
     for (const request of waiters) {
       if (standIn) this.respondFrom(standIn, request);
       else this.responder.respond(request, answer, 0);

@@ -18,6 +18,8 @@ export class PendingQuery implements AnswerReceiver, Chained<PendingQuery> {
   nextInBucket: PendingQuery | undefined = undefined;
   /** Clients who come now get the expired answer at once. */
   overdue = false;
+  /** The cache was flushed after it left. Its answer may be the wrong one, so only those who wait already get it. */
+  flushed = false;
   private staleTimer: StaleTimer | undefined = undefined;
 
   constructor(

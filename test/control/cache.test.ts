@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { ControlPath } from '../../src/control/protocol.js';
 import { freeAddress, saidIn, serve, upstreamSaying } from '../runtime/fixture.js';
 import { RCODE, address, query, reply, soa } from '../support/messages.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { answer, silence, startUpstream } from '../support/upstream.js';
 import { finish, launchWithAdmin } from './fixture.js';
 
 test('cache show prints the entries of a name as dig prints records', async () => {
@@ -55,6 +55,27 @@ test('cache flush takes a zone from every worker, and spares the rest', { timeou
   expect([await said('a.corp.example'), await said('notcorp.example')]).toEqual([['192.0.2.2'], ['192.0.2.1']]);
   expect(await run('flush')).toMatchObject({ zone: '.' });
   expect(await proxy.metric('edns_proxy_cache_entries')).toBe(0);
+});
+
+test('an answer that was asked for before a flush reaches only the clients who asked before it', async () => {
+  let answerFirst: (() => void) | undefined;
+  const upstream = await startUpstream(silence);
+  const asked = new Promise<void>((resolve) => {
+    upstream.handler = (bytes, { send }) => {
+      answerFirst = () => send(answer(bytes));
+      resolve();
+    };
+  });
+  const proxy = await launchWithAdmin(upstream, { mode: 'forwarder' });
+  const first = proxy.ask(query('www.example'));
+  await asked;
+  await proxy.open(`${ControlPath.flushCache}?zone=example`, {}, 'POST');
+
+  upstream.handler = (bytes) => (bytes.includes('www') ? undefined : reply(bytes, { answers: [address('192.0.2.2')] }));
+  expect(saidIn(await proxy.ask(query('WWW.example')))).toBe('192.0.2.2');
+  answerFirst!();
+  expect(saidIn(await first)).toBe('192.0.2.1');
+  expect(saidIn(await proxy.ask(query('www.example')))).toBe('192.0.2.2');
 });
 
 test('an empty or missing zone, a misspelt parameter and a GET flush nothing', async () => {
