@@ -9,8 +9,13 @@ const SET_BY_CHART = ['listen', 'admin', 'tls', 'shutdown', 'reusePort'];
 function configSection(path: readonly string[]): z.ZodObject {
   const keys = keysAt(path).filter((key) => path.length > 0 || !SET_BY_CHART.includes(key));
   const valueOf = (key: string): z.ZodType =>
-    keysAt([...path, key]).length > 0 ? configSection([...path, key]) : z.unknown();
+    keysAt([...path, key]).length > 0 ? sectionOrSwitch([...path, key]) : z.unknown();
   return section(Object.fromEntries(keys.map((key) => [key, valueOf(key)])));
+}
+
+/** `cache: false` is short for `cache: { enabled: false }`. */
+function sectionOrSwitch(path: readonly string[]): z.ZodType {
+  return keysAt(path).includes('enabled') ? z.union([configSection(path), z.boolean()]) : configSection(path);
 }
 
 function section(shape: Record<string, z.ZodType>): z.ZodObject {
@@ -41,7 +46,7 @@ const values = section({
   // A null asks for the chart's default.
   config: configSection([]).extend({
     workers: z.union([whole(1, 256), z.literal('auto')]).nullish(),
-    cache: configSection(['cache']).nullish(),
+    cache: sectionOrSwitch(['cache']).nullish(),
   }),
   check: section({ enabled }),
   test: section({ name: text.regex(/^[^\s-]\S*$/) }),

@@ -38,9 +38,10 @@
   {{- $own = mergeOverwrite $own (include "edns-proxy.nodeLocalConfig" . | fromYaml) -}}
   {{- $_ := set $own "admin" (printf "%s:%s" $host (include "edns-proxy.adminPort" .)) -}}
 {{- end -}}
-{{- /* A key without a value keeps its default. */ -}}
+{{- /* A key without a value keeps its default. A switch becomes a section, so that the chart can add to it. */ -}}
 {{- $given := dict -}}
 {{- range $key, $value := deepCopy (.Values.config | default dict) -}}
+  {{- if kindIs "bool" $value }}{{ $value = dict "enabled" $value }}{{ end -}}
   {{- if not (kindIs "invalid" $value) }}{{ $_ := set $given $key $value }}{{ end -}}
 {{- end -}}
 {{- if kindIs "invalid" ($given.cache).size }}{{ $_ := unset ($given.cache | default dict) "size" }}{{ end -}}

@@ -95,3 +95,11 @@ test.for([{ mode: null, workers: null, cache: null }, { cache: { size: null } }]
     expect((await render({ config })).config).toEqual((await render()).config);
   },
 );
+
+test.for(['cache', 'cookies', 'clientSubnet'])('%s takes a switch, as in a configuration file', async (key) => {
+  for (const enabled of [true, false]) {
+    const { config } = await render(forwarder({ [key]: enabled }));
+    expect(config[key].enabled).toBe(enabled);
+    expect(config).toEqual((await render(forwarder({ [key]: { enabled } }))).config);
+  }
+});
