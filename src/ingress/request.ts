@@ -105,12 +105,10 @@ export class Request {
 
   private logFailure({ rcode, errors }: Failure): void {
     if (rcode !== Rcode.SERVFAIL) return;
-    this.capacity.telemetry
-      .limited('servfail')
-      ?.warn(
-        { ...exampleOf(this.query), client: this.origin.client.host, cause: errorText(errors) },
-        'answered SERVFAIL',
-      );
+    const log = this.capacity.telemetry.limited('servfail');
+    if (!log) return;
+    const question = this.query.questionCount > 0 ? exampleOf(this.query) : undefined;
+    log.warn({ ...question, client: this.origin.client.host, cause: errorText(errors) }, 'answered SERVFAIL');
   }
 
   private prepare(reply: Uint8Array): void {

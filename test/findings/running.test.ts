@@ -55,6 +55,14 @@ describe.each(['relay', 'forwarder'] as const)('in %s mode', (mode) => {
   });
 });
 
+test('a SERVFAIL for a query without a question is logged without a name', async () => {
+  const proxy = await launch(await startUpstream(silence), { timeout: '100ms' });
+  await proxy.ask(Buffer.alloc(12));
+  const line = proxy.logs.find(({ msg }) => msg === 'answered SERVFAIL');
+  expect(line).toMatchObject({ client: '127.0.0.1' });
+  expect([line.name, line.type]).toEqual([undefined, undefined]);
+});
+
 test('with several workers, only the client that never follows TC is named, and once', async () => {
   const upstream = await startUpstream(bulky);
   const run = await serve({ listen: await freeAddress(), upstreams: [upstream.entry], workers: 2 });
