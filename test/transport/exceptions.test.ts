@@ -13,8 +13,11 @@ test.each([
   ["under the pool's timer", 'tcp', SharedConnections.prototype, 'check'],
 ])('an exception %s costs at most that query', async (_when, kind, target, method) => {
   const proxy = await launch(await startUpstream(answer, { kind }), { timeout: '1s' });
-  const spy = vi.spyOn(target, method).mockImplementationOnce(() => {
-    throw new Error('a bug');
+  const original = target[method];
+  // Not just once: the last timer of an earlier test's proxy may call it first.
+  const spy = vi.spyOn(target, method).mockImplementation(function (...args) {
+    if (!logOf(proxy).includes('internal error')) throw new Error('a bug');
+    return original.apply(this, args);
   });
   onTestFinished(() => spy.mockRestore());
   await proxy.ask(fresh());
