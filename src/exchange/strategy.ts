@@ -5,6 +5,8 @@ import type { ExchangeAttempt, Plan, Step } from './attempt.js';
 
 /** RFC 9520 §3.1 allows a query and two retries for each server and transport. */
 export const MAX_STREAM_TRIES = 3;
+/** After so many, a query gets a connection of its own. */
+const MAX_SHARED_LOSSES = 2;
 
 export interface Situation<P extends Plan> {
   /** In the order in which they left. */
@@ -41,7 +43,12 @@ export function countDatagrams(attempts: readonly ExchangeAttempt[]): number {
   return attempts.filter((attempt) => attempt.datagram).length;
 }
 
-/** A query that waited for a connection which then closed has not been tried. */
+/**
+ * A query that waited for a connection which then closed has not been tried. Nor has one that was lost with a connection
+ * that it shared: a client that asked directly would have had its own.
+ */
 export function countStreamTries(attempts: readonly ExchangeAttempt[]): number {
-  return attempts.filter(({ datagram, failure }) => !datagram && !(failure?.unsent && failure.retryAtOnce)).length;
+  const sent = attempts.filter(({ datagram, failure }) => !datagram && !(failure?.unsent && failure.retryAtOnce));
+  const sharedLosses = sent.filter(({ failure }) => failure?.kind === 'closed' && failure.retryAtOnce).length;
+  return sent.length - Math.min(sharedLosses, MAX_SHARED_LOSSES);
 }

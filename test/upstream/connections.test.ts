@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { RCODE, TYPE, frame, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
 import { answer, startUpstream } from '../support/upstream.js';
-import { burst, fresh, inTurn, logOf } from './fixture.js';
+import { MODES, burst, fresh, inTurn, logOf } from './fixture.js';
 
 test.each([
   ['tcp', 1],
@@ -30,6 +30,15 @@ test('gives up on a server that closes every connection, after three tries', asy
   expect(read(await proxy.ask(fresh()))).toMatchObject({ rcode: RCODE.SERVFAIL, edns: { errors: [{ code: 23 }] } });
   expect(upstream.seen.length).toBeLessThanOrEqual(5); // A connection that has answered a probe earns a further try.
   expect(logOf(proxy)).toMatch(/closed the connection/);
+});
+
+test.each(MODES)('in %s mode, the loss of a shared connection is not one of the three tries', async (mode) => {
+  const upstream = await startUpstream(answer, { kind: 'tcp' });
+  const proxy = await launch(upstream, { mode, timeout: '20s' });
+  await proxy.ask(fresh());
+  let losses = 0;
+  upstream.handler = (asked) => (losses++ < 3 ? 'close' : answer(asked));
+  expect(read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
 });
 
 test('retries on a new connection when one has gone silent, on every transport', async () => {
