@@ -21,11 +21,19 @@ const NEEDS_EDNS = serverFailure(InfoCode.NOT_SUPPORTED, 'DNSSEC needs EDNS, whi
 
 type Tried = ExchangeAttempt<Form>;
 
-/** One upstream that rejects every form must not use up the datagrams before the others are asked. */
-function keptForOthers({ upstreams, attempts }: Situation<Form>): number {
-  const isUntried = (upstream: Upstream): boolean => attemptsAt(upstream, attempts).length === 0;
+/** It replies to other queries and not to this one, which it has yet to get in the plainest form. */
+function mayBeDeaf(upstream: Upstream, attempts: readonly Tried[]): boolean {
+  const own = attemptsAt(upstream, attempts);
+  if (!own[0]?.datagram || own.some(({ outcome, plan }) => outcome !== undefined || isPlainest(plan))) return false;
+  return upstream.state.reachability.hasRepliedSince(own[0].sentAt);
+}
+
+/** An upstream that is of no use must not take the datagrams of those that are untried, or may only be deaf. */
+function keptForOthers(upstream: Upstream, { upstreams, attempts }: Situation<Form>): number {
+  const isUntried = (other: Upstream): boolean => attemptsAt(other, attempts).length === 0;
   const waiting = upstreams.filter((other) => other.hasDatagrams && other.state.mayStillAnswer && isUntried(other));
-  return Math.min(waiting.length, MAX_DATAGRAMS / 2);
+  const yields = !mayBeDeaf(upstream, attempts) && upstreams.some((other) => mayBeDeaf(other, attempts));
+  return Math.min(waiting.length + Number(yields), MAX_DATAGRAMS / 2);
 }
 
 /** The attempts so far, as they bear on one upstream. */
@@ -39,14 +47,15 @@ class Progress {
     readonly situation: Situation<Form>,
   ) {
     this.own = attemptsAt(upstream, situation.attempts);
-    const taken = countDatagrams(situation.attempts) + (this.own.length > 0 ? keptForOthers(situation) : 0);
+    const taken = countDatagrams(situation.attempts) + (this.own.length > 0 ? keptForOthers(upstream, situation) : 0);
     this.datagramsLeft = upstream.hasDatagrams ? Math.max(MAX_DATAGRAMS - taken, 0) : 0;
     this.streamsLeft = upstream.hasStreams ? MAX_STREAM_TRIES - countStreamTries(this.own) : 0;
   }
 
   /** The last datagram and the last connection are kept for the plainest form. */
   get reserve(): number {
-    return Number(!this.situation.attempts.some(({ plan }) => isPlainest(plan)));
+    const { attempts } = this.situation;
+    return Number(!attempts.some(({ plan }) => isPlainest(plan)) || mayBeDeaf(this.upstream, attempts));
   }
 
   /** `step` as it can be taken now: over TCP if no datagram is left. Nothing if it has been taken, or cannot be. */

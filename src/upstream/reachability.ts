@@ -42,9 +42,13 @@ export class Reachability {
     if (wasDown) this.onChange(false);
   }
 
+  hasRepliedSince(time: number): boolean {
+    return this.repliedAt > time;
+  }
+
   /** The upstream has owed a reply since `since`. That is suspicious if it has sent no other in that time. */
   missed(since: number): void {
-    if (this.status !== 'up' || this.repliedAt > since) return;
+    if (this.status !== 'up' || this.hasRepliedSince(since)) return;
     this.status = 'suspect';
     this.wantedAt = this.target.clock.now;
     this.target.renew('datagrams');

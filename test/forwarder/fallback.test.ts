@@ -241,6 +241,18 @@ describe('several upstreams', () => {
     expect(upstreams.flatMap(takeAttempts).sort()).toEqual([1232, 1232, 512, 'tcp']);
   });
 
+  test.each([
+    ['refuses', modern({ rcode: REFUSED }), false],
+    ['is dead', silence, true],
+  ])('the last datagram goes to one that answers probes, and not to one that %s', async (_what, useless, probes) => {
+    const deaf = await startUpstream((asked, seen) =>
+      seen.transport !== 'udp' ? 'close' : (read(asked).flags & FLAG.AD) === 0 ? modern()(asked, seen) : undefined,
+    );
+    const { lookUp } = await forwarderTo([await startUpstream(useless, { probes }), deaf], { timeout: '20s' });
+    expect(await clock.runUntil(lookUp())).toMatchObject(ANSWERED);
+    expect(takeAttempts(deaf)).toContain('plain');
+  });
+
   test('a query with DO moves to one that speaks EDNS, and later starts there', async () => {
     const { upstreams, lookUp } = await behind(ancient(), modern());
     expect(await lookUp(undefined, DO)).toMatchObject(ANSWERED);
