@@ -21,7 +21,7 @@ export interface Tally {
   demanded: number;
   /** For each upstream, the first of those that did not through the proxy. */
   harmed: string[];
-  /** The same, where a distant upstream's fallbacks outlasted the timeout. That is a known limit. */
+  /** The same, where fallbacks for two flaws used up the timeout, by distance or for a whole answer. That is a known limit. */
   outlasted: string[];
 }
 
@@ -103,8 +103,14 @@ class Stage {
     };
     const direct = await lookUp(stub, watched, host, type);
     const startedAt = performance.now();
+    let endedTruncated = false;
+    const throughProxy: Channel = async (...query) => {
+      const reply = await proxy(...query);
+      endedTruncated = query[1] === 'tcp' && reply !== undefined && walk(reply).truncated;
+      return reply;
+    };
     // One that fails directly is made too, since it must not harm the others. Nobody waits for it.
-    const pending = lookUp(stub, proxy, host, type);
+    const pending = lookUp(stub, throughProxy, host, type);
     // A relay changes no byte, and so withholds a reply in which it cannot rule out a binary label (RFC 6891 §5).
     const isWithheld = mode === 'relay' && hasBadPointer;
     const isTooSlow =
@@ -119,7 +125,8 @@ class Stage {
     // Two flaws together can cost an address in a way that nobody could notice.
     const isFewer = flaws.length === 1 && proxied.length < direct.length;
     if (isTrue(proxied, subject) && !isFewer && took <= stub.patience) return;
-    const isOutlasted = mode === 'forwarder' && flaws.length > 1 && flaws.includes(DISTANT) && took >= TIMEOUT_MS;
+    const usedUpTimeout = mode === 'forwarder' && flaws.length > 1 && took >= TIMEOUT_MS;
+    const isOutlasted = usedUpTimeout && (flaws.includes(DISTANT) || endedTruncated);
     const loss = `${what}: ${describe(direct)} directly, but ${describe(proxied)} after ${took} ms`;
     this[isOutlasted ? 'outlasted' : 'harm'] ??= loss;
   }
