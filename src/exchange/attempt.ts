@@ -74,6 +74,11 @@ export class ExchangeAttempt<P extends Plan = Plan> extends Attempt<Upstream> {
     return this.query.hasOpt && this.opt !== 'well_formed';
   }
 
+  /** A failure that is an empty NOERROR and no referral. musl takes it for a denial, so it serves better than an error. */
+  get mayBeDenial(): boolean {
+    return this.rcode === Rcode.NOERROR && this.kept?.recordsStart === this.kept?.additionalStart;
+  }
+
   read(reply: Message, objection: IgnoredReply | undefined): void {
     this.rcode = reply.rcode;
     this.opt = !reply.hasOpt ? 'none' : reply.hasWellFormedOpt ? 'well_formed' : 'broken';

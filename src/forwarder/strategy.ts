@@ -202,7 +202,7 @@ export const FORWARDER: Strategy<Form> = {
     return isShared && answersThisForm(failed) && !failed.plan.subnet ? undefined : progress.plainest(failed);
   },
 
-  worth({ outcome, rcode, opt, kept }) {
+  worth({ outcome, rcode, opt, kept, mayBeDenial }) {
     if (outcome === 'answer' || outcome === 'verdict') return Infinity;
     // Whole records in a truncated or damaged reply are all that some stubs need. Best is one that has answers, then one
     // whose OPT has not displaced any, then the longest.
@@ -212,7 +212,7 @@ export const FORWARDER: Strategy<Form> = {
     }
     // The other errors speak of our query or our cookie, and would mislead a client, whose own were well formed.
     const isForClient = rcode <= Rcode.REFUSED && rcode !== Rcode.FORMERR;
-    return outcome === 'failure' && isForClient ? 1 : 0;
+    return outcome === 'failure' && isForClient ? 1 + Number(mayBeDenial) : 0;
   },
 
   failure(attempts) {

@@ -35,10 +35,10 @@ export const RELAY: Strategy<Plan> = {
   },
 
   worth(attempt) {
-    if (attempt.outcome === 'unreadable') return isCutShort(attempt) ? 3 : 0;
+    if (attempt.outcome === 'unreadable') return isCutShort(attempt) ? 4 : 0;
     // A client that sees its OPT rejected can still fall back.
-    if (attempt.outcome === 'failure') return attempt.rejected ? 2 : 1;
-    return attempt.outcome === 'answer' ? 5 : 4;
+    if (attempt.outcome === 'failure') return attempt.rejected ? 3 : 1 + Number(attempt.mayBeDenial);
+    return attempt.outcome === 'answer' ? 6 : 5;
   },
 
   failure: () => UNUSABLE,

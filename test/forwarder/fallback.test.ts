@@ -253,6 +253,13 @@ describe('several upstreams', () => {
     expect(takeAttempts(deaf)).toContain('plain');
   });
 
+  test.each(['relay', 'forwarder'])('in %s mode an empty reply without AA or RA goes before SERVFAIL', async (mode) => {
+    const withoutRa = (asked) => bytes(modern({ answers: [] })(asked, {})).fill(0, 3, 4);
+    const upstreams = await Promise.all([modern({ rcode: SERVFAIL }), withoutRa].map((each) => startUpstream(each)));
+    const { lookUp } = await forwarderTo(upstreams, { mode });
+    expect(await lookUp()).toMatchObject({ rcode: RCODE.NOERROR, answers: [] });
+  });
+
   test('a query with DO moves to one that speaks EDNS, and later starts there', async () => {
     const { upstreams, lookUp } = await behind(ancient(), modern());
     expect(await lookUp(undefined, DO)).toMatchObject(ANSWERED);
