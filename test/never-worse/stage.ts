@@ -2,8 +2,9 @@
 import { Writable } from 'node:stream';
 import { loadConfig } from '../../src/config/load.js';
 import { Instance } from '../../src/runtime/instance.js';
+import { isLabelFault } from '../../src/wire/message.js';
 import { walk } from '../../src/wire/walk.js';
-import { TYPE } from '../support/messages.js';
+import { TYPE, query } from '../support/messages.js';
 import { after, withPatientClock } from './clock.js';
 import { DISTANT, FLAWS, NEIGHBOURS, SLOWER_THAN_TIMEOUT } from './flaws.js';
 import { directChannel, listen, socketChannel } from './network.js';
@@ -96,23 +97,23 @@ class Stage {
     const type = TYPE[subject.type];
     const toServer = directChannel(serverWith(flaws));
     let hasBadPointer = false;
-    const watched: Channel = async (...query) => {
-      const reply = await toServer(...query);
+    const watched: Channel = async (...asked) => {
+      const reply = await toServer(...asked);
       hasBadPointer ||= reply !== undefined && walk(reply).fault?.kind === 'bad_pointer';
       return reply;
     };
     const direct = await lookUp(stub, watched, host, type);
     const startedAt = performance.now();
     let endedTruncated = false;
-    const throughProxy: Channel = async (...query) => {
-      const reply = await proxy(...query);
-      endedTruncated = query[1] === 'tcp' && reply !== undefined && walk(reply).truncated;
+    const throughProxy: Channel = async (...asked) => {
+      const reply = await proxy(...asked);
+      endedTruncated = asked[1] === 'tcp' && reply !== undefined && walk(reply).truncated;
       return reply;
     };
     // One that fails directly is made too, since it must not harm the others. Nobody waits for it.
     const pending = lookUp(stub, throughProxy, host, type);
     // A relay changes no byte, and so withholds a reply in which it cannot rule out a binary label (RFC 6891 §5).
-    const isWithheld = mode === 'relay' && hasBadPointer;
+    const isWithheld = mode === 'relay' ? hasBadPointer : sendsForbiddenLabel(serverWith(flaws), host, type);
     const isTooSlow =
       flaws.includes(SLOWER_THAN_TIMEOUT) && (stub.tries === 1 || (flaws.length > 1 && stub.patience < 10_000));
     if (!isTrue(direct, subject) || isWithheld || isTooSlow) return;
@@ -133,6 +134,11 @@ class Stage {
 }
 
 const serverWith = (flaws: readonly string[]): FlawedServer => new FlawedServer(flaws.map((flaw) => FLAWS[flaw]!));
+/** Two flaws can misplace a pointer so that it leads to such a label, and only in a reply to EDNS. */
+const sendsForbiddenLabel = (server: FlawedServer, host: string, type: number): boolean =>
+  server
+    .answer(query(host, { type, edns: { size: 1232 } }), 'udp')
+    .replies.some((reply) => isLabelFault(walk(reply).fault));
 const describe = (result: Result): string => (typeof result === 'string' ? result : `${result.length} addresses`);
 
 /** Some of a name's addresses are enough to reach it. */
