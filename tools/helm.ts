@@ -9,7 +9,7 @@ import { promisify } from 'node:util';
 export const CHART = fileURLToPath(new URL('../config/helm', import.meta.url));
 
 const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'edns-proxy');
-const PROGRAMS = { helm: 'helm4/bin/helm', helm3: 'helm3/bin/helm', kubectl: 'helm4/bin/kubectl' };
+const PROGRAMS = { helm: 'helm4/helm', helm3: 'helm3/helm', kubectl: 'helm4/kubectl' };
 
 export type Program = keyof typeof PROGRAMS;
 
