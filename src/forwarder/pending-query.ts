@@ -51,8 +51,7 @@ export class PendingQuery implements AnswerReceiver, Chained<PendingQuery> {
       if (mayLoop) this.pool.checkForLoops(this.question.query);
     } finally {
       // Does nothing to a request that was answered.
-      for (const request of this.waiters) request.drop('internal_error');
-      this.waiters.length = 0;
+      while (this.waiters.length > 0) this.waiters.pop()!.drop('internal_error');
     }
   }
 }

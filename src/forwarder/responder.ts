@@ -3,7 +3,7 @@ import type { Config } from '../config/config.js';
 import type { Request } from '../ingress/request.js';
 import { isEncrypted } from '../net/service-url.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { NO_BYTES, readU16, writeRange, writeU16 } from '../wire/bytes.js';
+import { NO_BYTES, readU16, writeBytes, writeU16 } from '../wire/bytes.js';
 import {
   AD,
   ANCOUNT_AT,
@@ -70,9 +70,9 @@ export class Responder {
     const size = limit - (hasOpt ? OPT_SIZE + echoes.length : 0);
 
     // The ID and the question, in the client's letter case. Names that point there take it too.
-    scratch.set(query.bytes);
+    writeBytes(scratch, 0, query.bytes);
     writeHeader(query, answer);
-    let end = writeRange(scratch, questionEnd, answer.records, 0, answer.records.length);
+    let end = writeBytes(scratch, questionEnd, answer.records);
     if (end + errors.length > size || (answer.flags & TC) !== 0) {
       // RFC 6891 §7 leaves only the OPT. But a client on a stream cannot do better, nor can musl before 1.2.4.
       const keepsAnswers = !hasOpt || origin.transport !== 'udp';
@@ -90,7 +90,7 @@ export class Responder {
       const padding = hasOptions ? paddingFor(request, end + OPT_SIZE + options.length) : 0;
       writeU16(scratch, ARCOUNT_AT, readU16(scratch, ARCOUNT_AT) + 1);
       end = writeOpt(scratch, end, this.config.edns.udpSize, answer.rcode, query.dnssecOk, options.length + padding);
-      if (options.length > 0) end = writeRange(scratch, end, options, 0, options.length);
+      if (options.length > 0) end = writeBytes(scratch, end, options);
       writePadding(scratch, end, padding);
       end += padding;
     }

@@ -21,12 +21,21 @@ export function writeU32(bytes: Uint8Array, at: number, value: number): number {
   return writeU16(bytes, writeU16(bytes, at, value >>> 16), value);
 }
 
+// eslint-disable-next-line @typescript-eslint/unbound-method -- It is called with its receiver.
+const { set } = Uint8Array.prototype;
+
+/** As `target.set`, which V8's optimised code looks up afresh at each call. */
+export function writeBytes(target: Uint8Array, at: number, source: Uint8Array): number {
+  set.call(target, source, at);
+  return at + source.length;
+}
+
 /** Below this length a loop is cheaper than the view that `set` needs. */
 const SHORT_COPY = 96;
 
 export function writeRange(target: Uint8Array, at: number, source: Uint8Array, start: number, end: number): number {
   const length = end - start;
-  if (length === source.length) target.set(source, at);
+  if (length === source.length) writeBytes(target, at, source);
   else if (length > SHORT_COPY) target.set(source.subarray(start, end), at);
   else for (let i = 0; i < length; i++) target[at + i] = source[start + i]!;
   return at + length;
@@ -55,6 +64,6 @@ export function allocate(length: number): Uint8Array {
 
 export function copyOf(bytes: Uint8Array): Uint8Array {
   const copy = allocate(bytes.length);
-  copy.set(bytes);
+  writeBytes(copy, 0, bytes);
   return copy;
 }

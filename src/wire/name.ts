@@ -27,6 +27,13 @@ export function fold(byte: number): number {
   return byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte;
 }
 
+/** ASCII lower case for four bytes at once. Each sum carries into a byte's top bit if that byte is past a bound. */
+export function foldFour(word: number): number {
+  const low = word & 0x7f7f7f7f;
+  const isUpper = (low + 0x3f3f3f3f) & ~(low + 0x25252525) & ~word & 0x80808080;
+  return word | (isUpper >>> 2);
+}
+
 /** Compares `length` bytes of two uncompressed names in any letter case. */
 export function sameName(a: Uint8Array, aStart: number, b: Uint8Array, bStart: number, length: number): boolean {
   for (let i = 0; i < length; i++) {

@@ -1,8 +1,8 @@
 /** Queries of our own. */
-import { NO_BYTES, allocate, writeRange, writeU16 } from './bytes.js';
+import { NO_BYTES, allocate, readU32, writeRange, writeU16 } from './bytes.js';
 import { ARCOUNT_AT, FLAGS_AT, HEADER_SIZE, QDCOUNT_AT } from './header.js';
 import type { Message } from './message.js';
-import { fold } from './name.js';
+import { foldFour } from './name.js';
 import { OPT_SIZE, writeOpt } from './opt.js';
 import { QUERY_BLOCK, paddingSize, writePadding } from './options/padding.js';
 import { walk } from './walk.js';
@@ -33,13 +33,18 @@ export function queryFor(source: Pick<Message, 'bytes' | 'questionEnd'>, flags: 
   return walk(bytes);
 }
 
-const FNV_PRIME = 0x01000193;
+const HASH_MULTIPLIER = 0x9e3779b1;
 /** Random, so that no client can choose names that collide. */
 const HASH_SEED = (Math.random() * 2 ** 32) | 0;
 
-/** FNV-1a of the question's name, in any letter case. It is small enough for V8 to keep unboxed. */
+/** A hash of the question's name, in any letter case. It is small enough for V8 to keep unboxed. */
 export function hashQuestionName({ bytes, qnameEnd }: Message): number {
   let hash = HASH_SEED;
-  for (let at = HEADER_SIZE; at < qnameEnd; at++) hash = Math.imul(hash ^ fold(bytes[at]!), FNV_PRIME);
-  return (hash ^ (hash >>> 15)) & 0x3fffffff;
+  for (let at = HEADER_SIZE; at < qnameEnd; at += 4) {
+    // The last word may reach into the type and class.
+    const word = readU32(bytes, at) >>> (8 * Math.max(at + 4 - qnameEnd, 0));
+    hash = Math.imul(hash ^ foldFour(word), HASH_MULTIPLIER);
+    hash ^= hash >>> 15;
+  }
+  return hash & 0x3fffffff;
 }

@@ -1,5 +1,5 @@
 /** How an answer is laid out in the store's memory. Times are in milliseconds. */
-import { NO_BYTES } from '../../wire/bytes.js';
+import { NO_BYTES, writeBytes } from '../../wire/bytes.js';
 import { AA, RA } from '../../wire/header.js';
 import { rotateAddresses } from '../../wire/rrset.js';
 import type { Answer, ReplyContent } from '../answer.js';
@@ -135,7 +135,7 @@ export class Values {
     view.setUint8(at + SCOPE, answer.scope);
     view.setUint8(at + SPELLS_OUT_NAME, Number(answer.spellsOutName));
     view.setUint8(at + IS_FAILURE, Number(answer.outcome !== 'answer'));
-    this.bytes.set(records, at + RECORDS);
-    if (errors.length > 0) this.bytes.set(errors, at + RECORDS + records.length);
+    const end = writeBytes(this.bytes, at + RECORDS, records);
+    if (errors.length > 0) writeBytes(this.bytes, end, errors);
   }
 }

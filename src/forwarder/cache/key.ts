@@ -1,8 +1,8 @@
 import { randomFillSync } from 'node:crypto';
 import { Endpoint, mix } from '../../net/endpoint.js';
-import { readU16, readU32, writeU32 } from '../../wire/bytes.js';
+import { readU16, readU32, writeBytes, writeU32 } from '../../wire/bytes.js';
 import { HEADER_SIZE, MAX_MESSAGE_SIZE } from '../../wire/header.js';
-import { isInZone, sameName, skipName } from '../../wire/name.js';
+import { foldFour, isInZone, sameName, skipName } from '../../wire/name.js';
 import { subnetOf, type Subnet } from '../../wire/options/client-subnet.js';
 import { CLASS_AT, QUESTION_FIELDS_SIZE } from '../../wire/record.js';
 import type { Question } from '../question.js';
@@ -33,7 +33,7 @@ export class Key {
   set({ query, partition, flags, client }: Question, subnet?: Subnet, exact = false): this {
     const { words } = this;
     const { qnameEnd } = query;
-    this.bytes.set(query.bytes);
+    writeBytes(this.bytes, 0, query.bytes);
     words[0] = partition.id;
     words[1] = flags;
     words[2] = readU32(query.bytes, qnameEnd);
@@ -152,13 +152,6 @@ export class StoredKey {
   private word(index: number): number {
     return this.words[this.at / 4 + index]!;
   }
-}
-
-/** ASCII lower case for four bytes at once. Each sum carries into a byte's top bit if that byte is past a bound. */
-function foldFour(word: number): number {
-  const low = word & 0x7f7f7f7f;
-  const isUpper = (low + 0x3f3f3f3f) & ~(low + 0x25252525) & ~word & 0x80808080;
-  return word | (isUpper >>> 2);
 }
 
 /**

@@ -21,6 +21,8 @@ import { writeIpv6, writeSockaddr } from './sockaddr.js';
 const DATA_SIZE = 2 * MAX_DATAGRAM_SIZE;
 const IN_PKTINFO_SIZE = 12;
 const IN6_PKTINFO_SIZE = 20;
+// eslint-disable-next-line @typescript-eslint/unbound-method -- V8 would look a typed array's method up at each call.
+const { set } = Uint8Array.prototype;
 
 export interface SendEvents {
   /** A datagram is lost. */
@@ -53,7 +55,7 @@ export class Outbox {
   /** Adds a datagram for a connected socket. For any other, `address` it next. */
   add(datagram: Uint8Array): void {
     const slot = this.count++;
-    this.bytes.set(datagram, this.dataEnd);
+    set.call(this.bytes, datagram, this.dataEnd);
     this.batch.setData(slot, this.dataEnd, datagram.length);
     this.batch.setField(slot, NAME_LENGTH_AT, 0);
     this.batch.setField(slot, CONTROL_LENGTH_AT, 0);
