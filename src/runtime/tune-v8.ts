@@ -1,16 +1,21 @@
 import { PerformanceObserver, performance } from 'node:perf_hooks';
-import { setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
 const WINDOW_MS = 500;
 /** The share of the time that collecting garbage may take before the young generation may grow. */
-const MAX_GC_SHARE = 0.02;
+const MAX_GC_SHARE = { small: 0.01, large: 0.03 };
+/** Both halves together. Past this, UDP gains nothing from the memory. */
+const LARGE_YOUNG_GENERATION = 16 * 2 ** 20;
 
 /** For a process that is ours alone. A program that embeds the proxy keeps its own settings. */
 export function tuneV8(): void {
   // So little survives a collection that waking other threads for it costs more than it saves.
   setFlagsFromString('--no-parallel-scavenge');
+  // That task collects when a fifth of the young generation is still free.
+  setFlagsFromString('--no-minor-gc-task');
   // A query passes through many small functions, and V8's usual budget inlines too few of them.
   setFlagsFromString('--max-inlined-bytecode-size=1000 --max-inlined-bytecode-size-cumulative=3000');
+  setFlagsFromString('--max-inlined-bytecode-size-small=80');
   growYoungGenerationUnderLoad();
 }
 
@@ -27,12 +32,20 @@ function growYoungGenerationUnderLoad(): void {
 
   let since = performance.now();
   let collecting = 0;
+  let share = 0;
   new PerformanceObserver((list) => {
     for (const { duration } of list.getEntries()) collecting += duration;
     const elapsed = performance.now() - since;
-    if (elapsed < WINDOW_MS) return;
-    setFactor(collecting > elapsed * MAX_GC_SHARE ? 2 : 1);
-    since += elapsed;
-    collecting = 0;
+    if (elapsed >= WINDOW_MS) {
+      share = collecting / elapsed;
+      since += elapsed;
+      collecting = 0;
+    }
+    setFactor(share > MAX_GC_SHARE.large || (share > MAX_GC_SHARE.small && isYoungGenerationSmall()) ? 2 : 1);
   }).observe({ type: 'gc' });
+}
+
+function isYoungGenerationSmall(): boolean {
+  const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space');
+  return young !== undefined && young.space_size < LARGE_YOUNG_GENERATION;
 }
