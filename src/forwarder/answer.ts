@@ -97,12 +97,13 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const body = readablePart(reply);
   if (body === undefined) return undefined;
   const answerCount = readU16(body, ANCOUNT_AT);
+  const { hasData, negativeTtl, hasNs, spellsOutName } = survey(body, reply);
   if (answerCount < answersSent && !truncated) {
-    if (answerCount === 0 && rcode !== Rcode.NXDOMAIN) return undefined;
+    // With no answer left it reads as a denial, so it must be one.
+    if (answerCount === 0 && rcode !== Rcode.NXDOMAIN && negativeTtl === undefined) return undefined;
     if (!isMiscounted(reply)) [flags, outcome] = [flags | TC, 'incomplete'];
   }
 
-  const { hasData, negativeTtl, hasNs, spellsOutName } = survey(body, reply);
   const smallest = limitTtls(body, questionEnd, negativeTtl, age, question.partition.settings);
   const isReferral = rcode === Rcode.NOERROR && answerCount === 0 && hasNs && negativeTtl === undefined;
   if (outcome === 'answer' && isReferral && (flags & AA) === 0 && (question.flags & RD) !== 0) outcome = 'incomplete';

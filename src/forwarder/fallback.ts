@@ -46,7 +46,12 @@ export function afterSilence(sent: Form, ladder: readonly number[]): Step<Form>[
   ];
 }
 
-/** `mayUseEdns` is false if the upstream has rejected a bare OPT. The plainest form follows these steps. */
+/** Whether the reply objects to the OPT itself. What looks so may be a dislike of options or, beside an OPT, of AD. */
+export function rejectsEdns({ rejected, plan, opt }: ExchangeAttempt<Form>): boolean {
+  return rejected && plan.edns && !hasOptions(plan) && !(plan.ad && opt === 'well_formed');
+}
+
+/** `mayUseEdns` is false if the upstream has rejected EDNS. The plainest form follows these steps. */
 export function afterReply(replied: Replied, mayUseEdns: boolean): Step<Form>[] {
   const { plan: sent, outcome, rcode, opt } = replied;
   const reason = reasonOf(replied);
@@ -71,7 +76,9 @@ export function afterReply(replied: Replied, mayUseEdns: boolean): Step<Form>[] 
     case Rcode.FORMERR:
     case Rcode.NOTIMP:
     case Rcode.BADVERS: // We sent version 0, but some servers answer an unknown option so (RFC 8906 §3.2.3).
-      return noOptions.length > 0 ? noOptions : noEdns;
+      if (noOptions.length > 0) return noOptions;
+      // A server that sends an OPT may as well object to AD. The plainest form drops both, and saves a datagram.
+      return sent.ad ? [] : noEdns;
     case Rcode.REFUSED: // RFC 7871 §7.1.3
       return sent.subnet ? [{ plan: { ...sent, subnet: false }, reason, to: 'no_options' }] : [];
     case Rcode.BADCOOKIE: // RFC 7873 §5.3

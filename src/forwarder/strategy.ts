@@ -8,8 +8,8 @@ import type { Upstream } from '../upstream/upstream.js';
 import { readU16 } from '../wire/bytes.js';
 import { ANCOUNT_AT, MAX_MESSAGE_SIZE, Rcode, isAnswer } from '../wire/header.js';
 import { InfoCode } from '../wire/options/extended-error.js';
-import { afterReply, afterSilence, overTcp, plainest, reasonOf } from './fallback.js';
-import { hasOptions, isPlainest, sameForm, type Form } from './form.js';
+import { afterReply, afterSilence, overTcp, plainest, reasonOf, rejectsEdns } from './fallback.js';
+import { isPlainest, sameForm, type Form } from './form.js';
 
 const MAX_DATAGRAMS = 4;
 /** Ordinary loss and a slow recursion are usually over by then, and should not cost an answer its AD or its subnet. */
@@ -101,9 +101,7 @@ function firstFresh(progress: Progress, steps: readonly Step<Form>[]): Step<Form
 
 function stepAfterReply(progress: Progress, replied: Tried): Step<Form> | undefined {
   const { own } = progress;
-  // What looks like a lack of EDNS may be a dislike of options.
-  const mayUseEdns = !own.some(({ rejected, plan }) => rejected && plan.edns && !hasOptions(plan));
-  const next = firstFresh(progress, afterReply(replied, mayUseEdns));
+  const next = firstFresh(progress, afterReply(replied, !own.some(rejectsEdns)));
   if (next) return next;
   // SERVFAIL and REFUSED are for another upstream first.
   const isAboutName = replied.outcome === 'failure' && !replied.rejected;

@@ -164,11 +164,7 @@ describe('rejected EDNS', () => {
   test('FORMERR to every form is SERVFAIL, and teaches nothing', async () => {
     const { upstream, proxy, lookUp } = await forwarder(modern({ rcode: FORMERR }));
     const got = await lookUp();
-    expect([got.rcode, errorCodes(got), takeAttempts(upstream)]).toEqual([
-      SERVFAIL,
-      [24],
-      [1232, 1232, 'plain', 'plain'],
-    ]);
+    expect([got.rcode, errorCodes(got), takeAttempts(upstream)]).toEqual([SERVFAIL, [24], [1232, 1232, 'plain']]);
     expect([await proxy.metric('upstream_edns'), await proxy.metric('upstream_edns_options')]).toEqual([1, 1]);
   });
 

@@ -100,6 +100,17 @@ test.each([
   expect([(await lookUp()).rcode, takeAttempts(upstream).length, await proxy.metric('findings')]).toEqual([0, 1, 1]);
 });
 
+test.each([
+  ['no_edns', (asked) => read(asked).edns !== undefined],
+  ['no_ad', (asked) => (read(asked).flags & FLAG.AD) !== 0],
+])('probes tell what a FORMERR with an OPT objects to: %s', async (kind, objectsTo) => {
+  const picky = (asked, seen) => modern({ rcode: objectsTo(asked) ? RCODE.FORMERR : 0 })(asked, seen);
+  const { upstream, proxy, lookUp } = await forwarder(picky, {}, { probes: true });
+  expect([(await lookUp()).rcode, takeAttempts(upstream)]).toEqual([0, [1232, 1232, 'plain']]);
+  await clock.runUntil(eventually(async () => expect(await proxy.metric('findings', { kind })).toBe(1)));
+  expect([(await lookUp()).rcode, takeAttempts(upstream).length, await proxy.metric('findings')]).toEqual([0, 1, 1]);
+});
+
 test('a black hole teaches the largest size that gets through', async () => {
   const { upstream, lookUp } = await taught(blackHole(1500, large(2000)), { edns: { ladder: 'rfc6891' } });
   await lookUp();

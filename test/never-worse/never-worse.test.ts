@@ -30,6 +30,12 @@ const ONCE_HARMFUL = [
   ['fails the first query for each name', 'refuses connections', 'is silent'],
 ];
 
+/** Pairs that did harm only to the first lookup at an upstream, or to one kind of name. */
+const ONCE_HARMFUL_TO = [
+  [{ addresses: 27, aliases: 2 }, 'answers FORMERR to AD', 'refuses connections'],
+  [{ addresses: 0, aliases: 1 }, 'appends its answers to the query, behind the OPT', 'sends an OPT unasked'],
+];
+
 async function expectNoHarm(drawn) {
   const { demanded, harmed, outlasted } = await play(drawn, HOST, await freePorts(2 * drawn.length, HOST));
   expect([...harmed, ...outlasted]).toEqual([]);
@@ -48,6 +54,9 @@ describe('what a stub resolves directly, it resolves through the proxy', { timeo
       const neighbour = flaw && { flaw, isFirst: true };
       return draw(waves(2), SEED, 2).map((waves) => ({ mode: 'forwarder', flaws: [first, second], neighbour, waves }));
     });
-    await expectNoHarm([...known, ...draw(scenarios(2), SEED, 40)]);
+    const particular = ONCE_HARMFUL_TO.map(([subject, ...flaws]) => {
+      return { mode: 'forwarder', flaws, waves: [[{ ...subject, type: 'A', stub: 'Go', nextStub: 'glibc' }]] };
+    });
+    await expectNoHarm([...known, ...particular, ...draw(scenarios(2), SEED, 40)]);
   });
 });
