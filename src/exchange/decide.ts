@@ -63,7 +63,9 @@ export function decide<P extends Plan>(
     const step = strategy.lastStepAt?.(upstream, situation);
     if (step) return { upstream, step, rationed: true };
   }
-  return 'done';
+  // Failures are not timed, so a distant upstream's reply to its last step may well be overdue.
+  const calledFor = attempts.filter(({ fallback, afterSilence }) => fallback !== undefined && !afterSilence);
+  return calledFor.some((each) => isAwaited(each, attempts, isWorthWaitingFor(each.upstream))) ? 'wait' : 'done';
 }
 
 /** The budget keeps an outage from multiplying the load. Moving from an upstream that fails to one that works does not. */
@@ -82,6 +84,8 @@ function isRationed<P extends Plan>(
 
 /** Two upstreams have failed the query alike, and not both are known to fail other names too. So the name is at fault. */
 function twoAgree(attempts: readonly ExchangeAttempt[]): boolean {
+  // TC shows that the name has an answer after all.
+  if (attempts.some(({ outcome }) => outcome === 'truncated')) return false;
   const failures = attempts.filter(({ outcome, rejected }) => outcome === 'failure' && !rejected);
   return failures.some(
     ({ credible, upstream, rcode }) =>

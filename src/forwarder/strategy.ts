@@ -60,14 +60,16 @@ class Progress {
 
   /** `step` as it can be taken now: over TCP if no datagram is left. Nothing if it has been taken, or cannot be. */
   fresh(step: Step<Form>): Step<Form> | undefined {
+    // Where the upstream has named the fault, its cure is worth more than the plainest form, and one datagram more.
+    const isCure = step.to === 'larger_size' || (step.to === 'no_options' && step.reason === 'badcookie');
+    const mayExceed = isCure && this.upstream.hasDatagrams && countDatagrams(this.situation.attempts) <= MAX_DATAGRAMS;
+    const datagramsLeft = this.datagramsLeft + Number(mayExceed);
     const isAboutSize = step.to === 'smaller_size' || step.to === 'larger_size';
-    const stream = step.plan.stream || (this.datagramsLeft === 0 && !isAboutSize);
+    const stream = step.plan.stream || (datagramsLeft === 0 && !isAboutSize);
     const plan = { ...step.plan, stream };
     if (this.own.some((attempt) => sameForm(attempt.plan, plan))) return undefined;
-    // Where the upstream has named the fault, its cure is worth more than the plainest form.
-    const isCure = step.to === 'larger_size' || (step.to === 'no_options' && step.reason === 'badcookie');
     const isHalfway = step.to !== undefined && !isCure && !isPlainest(plan);
-    const left = (stream ? this.streamsLeft : this.datagramsLeft) - (isHalfway ? this.reserve : 0);
+    const left = (stream ? this.streamsLeft : datagramsLeft) - (isHalfway ? this.reserve : 0);
     return left > 0 ? { ...step, plan } : undefined;
   }
 

@@ -183,8 +183,8 @@ const TRANSPORT: Record<string, Flaw> = {
 
 export const FLAWS = { ...EDNS, ...OPTIONS, ...HEADER, ...SIZE, ...RECORDS, ...TRANSPORT };
 
-/** Each fallback then takes a second, so that a flaw which needs many of them can use up the timeout. */
-export const DISTANT = 'is 600 ms away';
+/** Each fallback then takes a second, or is made again for a stub that follows TC. Many of them outlast the timeout. */
+export const SLOWING = ['is 600 ms away', 'gives TTLs of 0'];
 
 /** The proxy gives up after 4 s, so the lookup needs a stub that tries again, and has no time left for a fallback. */
 export const SLOWER_THAN_TIMEOUT = 'takes 4.2 s to resolve its first name';

@@ -30,9 +30,14 @@ const ONCE_HARMFUL = [
   ['fails the first query for each name', 'refuses connections', 'is silent'],
 ];
 
-/** Pairs that did harm only to the first lookup at an upstream, or to one kind of name. */
+const LARGE = { addresses: 27, aliases: 2 };
+/** The same, where the harm was only to the first lookup at an upstream, or to one kind of name. */
 const ONCE_HARMFUL_TO = [
-  [{ addresses: 27, aliases: 2 }, 'answers FORMERR to AD', 'refuses connections'],
+  [LARGE, 'answers FORMERR to AD', 'refuses connections'],
+  [LARGE, 'drops queries with AD', 'closes each connection at once', 'refuses everything'],
+  [LARGE, 'answers SERVFAIL to options', 'refuses connections', 'fails everything'],
+  [LARGE, 'answers SERVFAIL to options', 'is 600 ms away', 'fails everything'],
+  [{ addresses: -1, aliases: 1 }, "is replicas that reject each other's cookies", 'refuses connections', 'is silent'],
   [{ addresses: 0, aliases: 1 }, 'appends its answers to the query, behind the OPT', 'sends an OPT unasked'],
 ];
 
@@ -54,8 +59,9 @@ describe('what a stub resolves directly, it resolves through the proxy', { timeo
       const neighbour = flaw && { flaw, isFirst: true };
       return draw(waves(2), SEED, 2).map((waves) => ({ mode: 'forwarder', flaws: [first, second], neighbour, waves }));
     });
-    const particular = ONCE_HARMFUL_TO.map(([subject, ...flaws]) => {
-      return { mode: 'forwarder', flaws, waves: [[{ ...subject, type: 'A', stub: 'Go', nextStub: 'glibc' }]] };
+    const particular = ONCE_HARMFUL_TO.map(([subject, first, second, flaw]) => {
+      const waves = [[{ ...subject, type: 'A', stub: 'Go', nextStub: 'glibc' }]];
+      return { mode: 'forwarder', flaws: [first, second], neighbour: flaw && { flaw, isFirst: true }, waves };
     });
     await expectNoHarm([...known, ...particular, ...draw(scenarios(2), SEED, 40)]);
   });

@@ -6,7 +6,7 @@ import { isLabelFault } from '../../src/wire/message.js';
 import { walk } from '../../src/wire/walk.js';
 import { TYPE, query } from '../support/messages.js';
 import { after, withPatientClock } from './clock.js';
-import { DISTANT, FLAWS, NEIGHBOURS, SLOWER_THAN_TIMEOUT } from './flaws.js';
+import { FLAWS, NEIGHBOURS, SLOWER_THAN_TIMEOUT, SLOWING } from './flaws.js';
 import { directChannel, listen, socketChannel } from './network.js';
 import type { Scenario } from './scenario.js';
 import { FlawedServer } from './server.js';
@@ -22,7 +22,7 @@ export interface Tally {
   demanded: number;
   /** For each upstream, the first of those that did not through the proxy. */
   harmed: string[];
-  /** The same, where fallbacks for two flaws used up the timeout, by distance or for a whole answer. That is a known limit. */
+  /** The same, where fallbacks for two flaws used up the timeout. That is a known limit. */
   outlasted: string[];
 }
 
@@ -127,7 +127,7 @@ class Stage {
     const isFewer = flaws.length === 1 && proxied.length < direct.length;
     if (isTrue(proxied, subject) && !isFewer && took <= stub.patience) return;
     const usedUpTimeout = mode === 'forwarder' && flaws.length > 1 && took >= TIMEOUT_MS;
-    const isOutlasted = usedUpTimeout && (flaws.includes(DISTANT) || endedTruncated);
+    const isOutlasted = usedUpTimeout && (flaws.some((flaw) => SLOWING.includes(flaw)) || endedTruncated);
     const loss = `${what}: ${describe(direct)} directly, but ${describe(proxied)} after ${took} ms`;
     this[isOutlasted ? 'outlasted' : 'harm'] ??= loss;
   }
