@@ -131,7 +131,7 @@ spec:
             failureThreshold: 6
           resources:
             limits:
-              memory: 336Mi
+              memory: 368Mi
             requests:
               cpu: 100m
               memory: 80Mi

@@ -33,7 +33,7 @@
 {{- $queries := int $limits.queries | default 16384 -}}
 {{- $connections := int $limits.connections | default 4096 -}}
 {{- $waiting := divf (add (mul 6 $queries) (mul 16 $connections)) 1024 | ceil -}}
-{{- $peak := add (mul $processes 144) (mul $workers (add $waiting $buffers $cache)) -}}
+{{- $peak := add (mul $processes 176) (mul $workers (add $waiting $buffers $cache)) -}}
 usual: {{ add (mul $processes 80) (mul $workers $cache) }}
 peak: {{ $peak }}
 {{- /* Enough unless all limits are reached at once. Never more than 0.1.0 demanded, so that its values still render. */}}

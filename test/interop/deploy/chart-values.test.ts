@@ -8,20 +8,20 @@ import { NODE_LOCAL, render } from './objects.js';
 const forwarder = (config = {}) => ({ config: { mode: 'forwarder', ...config } });
 
 test.for([
-  [{}, '100m', '80Mi', '336Mi'],
-  [NODE_LOCAL, '25m', '88Mi', '176Mi'],
-  [forwarder(), '100m', '144Mi', '400Mi'],
-  [{ config: { routes: [{ zones: ['a'], mode: 'forwarder' }] } }, '100m', '144Mi', '400Mi'],
-  [{ env: [{ name: 'EDNS_PROXY_MODE', value: 'forwarder' }] }, '100m', '144Mi', '400Mi'],
-  [forwarder({ cache: { size: '1 GiB' } }), '100m', '1104Mi', '1360Mi'],
-  [forwarder({ cache: { size: 134217728 } }), '100m', '208Mi', '464Mi'],
-  [forwarder({ cache: { size: '100MB' }, limits: { bufferedBytes: '512KiB' } }), '100m', '176Mi', '401Mi'],
-  [forwarder({ workers: 4 }), '400m', '656Mi', '1744Mi'],
-  [{ config: { limits: { queries: 32768 } } }, '100m', '80Mi', '432Mi'],
+  [{}, '100m', '80Mi', '368Mi'],
+  [NODE_LOCAL, '25m', '88Mi', '208Mi'],
+  [forwarder(), '100m', '144Mi', '432Mi'],
+  [{ config: { routes: [{ zones: ['a'], mode: 'forwarder' }] } }, '100m', '144Mi', '432Mi'],
+  [{ env: [{ name: 'EDNS_PROXY_MODE', value: 'forwarder' }] }, '100m', '144Mi', '432Mi'],
+  [forwarder({ cache: { size: '1 GiB' } }), '100m', '1104Mi', '1392Mi'],
+  [forwarder({ cache: { size: 134217728 } }), '100m', '208Mi', '496Mi'],
+  [forwarder({ cache: { size: '100MB' }, limits: { bufferedBytes: '512KiB' } }), '100m', '176Mi', '433Mi'],
+  [forwarder({ workers: 4 }), '400m', '656Mi', '1904Mi'],
+  [{ config: { limits: { queries: 32768 } } }, '100m', '80Mi', '464Mi'],
   [{ config: { limits: { queries: 50000 } }, resources: { limits: { memory: '320Mi' } } }, '100m', '80Mi', '320Mi'],
-  [{ autoscaling: { enabled: true } }, '500m', '80Mi', '336Mi'],
-  [{ config: { workers: 'auto' }, resources: { limits: { cpu: '2500m' } } }, '2500m', '240Mi', '816Mi'],
-  [{ config: { workers: 'auto' }, resources: { limits: { cpu: 0.25 } } }, 0.25, '80Mi', '336Mi'],
+  [{ autoscaling: { enabled: true } }, '500m', '80Mi', '368Mi'],
+  [{ config: { workers: 'auto' }, resources: { limits: { cpu: '2500m' } } }, '2500m', '240Mi', '912Mi'],
+  [{ config: { workers: 'auto' }, resources: { limits: { cpu: 0.25 } } }, 0.25, '80Mi', '368Mi'],
   [{ resources: { requests: { cpu: '50m', memory: '1Gi' } } }, '50m', '1Gi', '1024Mi'],
   [{ resources: { limits: { memory: '0.5Gi' } } }, '100m', '80Mi', '0.5Gi'],
 ])('resources fit the workers and their caches: %j', async ([values, cpu, request, limit]) => {
@@ -31,11 +31,11 @@ test.for([
 
 test.for([
   ['320Mi', true],
-  ['336Mi', false],
+  ['368Mi', false],
 ])('the notes warn of a limit that overload may exceed: %s', async ([memory, warns]) => {
   const flags = ['--dry-run=client', `--set=resources.limits.memory=${memory}`];
   const notes = await runTool('helm', ['install', 'dns', CHART, ...flags]);
-  expect(notes.includes('WARNING: in overload a pod may need 336Mi')).toBe(warns);
+  expect(notes.includes('WARNING: in overload a pod may need 368Mi')).toBe(warns);
 });
 
 test.for([
