@@ -63,7 +63,7 @@ export function decide<P extends Plan>(
     const step = strategy.lastStepAt?.(upstream, situation);
     if (step) return { upstream, step, rationed: true };
   }
-  // Failures are not timed, so a distant upstream's reply to its last step may well be overdue.
+  // A fallback that a reply called for is awaited even if overdue: an upstream that only fails has no measured latency.
   const calledFor = attempts.filter(({ fallback, afterSilence }) => fallback !== undefined && !afterSilence);
   return calledFor.some((each) => isAwaited(each, attempts, isWorthWaitingFor(each.upstream))) ? 'wait' : 'done';
 }

@@ -99,7 +99,7 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const answerCount = readU16(body, ANCOUNT_AT);
   const { hasData, negativeTtl, hasNs, spellsOutName } = survey(body, reply);
   if (answerCount < answersSent && !truncated) {
-    // With no answer left it reads as a denial, so it must be one.
+    // Without answers it would read as a denial, which is true only if NXDOMAIN or an SOA says so.
     if (answerCount === 0 && rcode !== Rcode.NXDOMAIN && negativeTtl === undefined) return undefined;
     if (!isMiscounted(reply)) [flags, outcome] = [flags | TC, 'incomplete'];
   }

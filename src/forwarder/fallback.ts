@@ -46,7 +46,7 @@ export function afterSilence(sent: Form, ladder: readonly number[]): Step<Form>[
   ];
 }
 
-/** Whether the reply objects to the OPT itself. What looks so may be a dislike of options or, beside an OPT, of AD. */
+/** Whether the OPT itself was rejected. The cause could also be an option or, if the reply has an OPT too, the AD bit. */
 export function rejectsEdns({ rejected, plan, opt }: ExchangeAttempt<Form>): boolean {
   return rejected && plan.edns && !hasOptions(plan) && !(plan.ad && opt === 'well_formed');
 }

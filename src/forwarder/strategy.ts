@@ -60,7 +60,7 @@ class Progress {
 
   /** `step` as it can be taken now: over TCP if no datagram is left. Nothing if it has been taken, or cannot be. */
   fresh(step: Step<Form>): Step<Form> | undefined {
-    // Where the upstream has named the fault, its cure is worth more than the plainest form, and one datagram more.
+    // TC and BADCOOKIE say what is wrong. Their cure may take the plainest form's datagram, or one past the limit.
     const isCure = step.to === 'larger_size' || (step.to === 'no_options' && step.reason === 'badcookie');
     const mayExceed = isCure && this.upstream.hasDatagrams && countDatagrams(this.situation.attempts) <= MAX_DATAGRAMS;
     const datagramsLeft = this.datagramsLeft + Number(mayExceed);

@@ -183,7 +183,7 @@ const TRANSPORT: Record<string, Flaw> = {
 
 export const FLAWS = { ...EDNS, ...OPTIONS, ...HEADER, ...SIZE, ...RECORDS, ...TRANSPORT };
 
-/** Each fallback then takes a second, or is made again for a stub that follows TC. Many of them outlast the timeout. */
+/** These slow the fallbacks for another flaw: each takes a second, or all are repeated when a stub retries over TCP. */
 export const SLOWING = ['is 600 ms away', 'gives TTLs of 0'];
 
 /** The proxy gives up after 4 s, so the lookup needs a stub that tries again, and has no time left for a fallback. */

@@ -21,6 +21,7 @@ import { writeIpv6, writeSockaddr } from './sockaddr.js';
 const DATA_SIZE = 2 * MAX_DATAGRAM_SIZE;
 const IN_PKTINFO_SIZE = 12;
 const IN6_PKTINFO_SIZE = 20;
+// As in `writeBytes` of wire/, which net/ may not import.
 // eslint-disable-next-line @typescript-eslint/unbound-method -- V8 would look a typed array's method up at each call.
 const { set } = Uint8Array.prototype;
 
