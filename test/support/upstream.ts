@@ -6,6 +6,7 @@ import { createSecureServer, type Http2ServerRequest, type Http2ServerResponse }
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer, isIPv6, type Server, type Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import { USUAL, filesOf } from './certificate.js';
 import { DNS_MESSAGE, address, bytes, frame, reply, unframe } from './messages.js';
@@ -77,6 +78,8 @@ async function serveHttp(request: Http2ServerRequest, response: Http2ServerRespo
   const port = socket.remotePort!;
   const body = await buffer(request).catch(() => undefined);
   if (!body) return;
+  // Node corrupts its heap if a handler resets a stream while the request's frames are still being read.
+  await nextTurn();
   const send = (message: Uint8Array) => {
     if (!response.headersSent) response.writeHead(200, DNS_MESSAGE).end(message);
   };
