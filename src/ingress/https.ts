@@ -7,6 +7,7 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { Socket } from 'node:net';
+import { closeBetweenReads } from '../net/http2-session.js';
 import type { Parties } from '../net/proxy-protocol.js';
 import type { Connection } from './connections.js';
 import { Http1Request, Http2Request } from './http-request.js';
@@ -64,6 +65,7 @@ export class DohServer {
       maxHeaderListSize: MAX_HEADER_BYTES,
     });
     this.http2.once('session', (http2: ServerHttp2Session) => {
+      closeBetweenReads(http2, (callback) => session.whenIdle(callback));
       session.connection.finish = () => http2.close();
       http2.on('stream', (stream: ServerHttp2Stream, headers: IncomingHttpHeaders) => {
         session.take(new Http2Request(stream, headers));

@@ -2,6 +2,7 @@
 import type { ClientHttp2Session, ClientHttp2Stream, Settings } from 'node:http2';
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
+import { destroyBetweenReads } from '../net/http2-session.js';
 import type { Attempt } from './attempt.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import { DohResponse, REQUEST_HEADERS, requestBody } from './doh-response.js';
@@ -31,6 +32,7 @@ export class Http2Connection extends Connection {
   constructor(owner: ConnectionOwner, socket: Socket, origin: string) {
     super(owner, socket);
     this.session = loadHttp2().connect(origin, { createConnection: () => socket, settings: { enablePush: false } });
+    destroyBetweenReads(this.session);
     this.session.on('error', (error: Error) => (this.error ??= error));
     this.session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
       this.capacity = Math.min(Math.max(maxConcurrentStreams, 1), MAX_STREAMS);
@@ -87,12 +89,10 @@ export class Http2Connection extends Connection {
     stream.resume();
   }
 
-  /** Not from within the session's callbacks. A session that is closing would wait for the server's FIN for ever. */
+  /** The socket follows the session, which would otherwise wait for the server's FIN for ever if it is closing. */
   protected override destroy(): void {
-    setImmediate(() => {
-      this.session.destroy();
-      this.socket.destroy();
-    });
+    this.session.destroy();
+    setImmediate(() => this.socket.destroy());
   }
 
   protected override onClosed(): void {

@@ -150,12 +150,14 @@ test('answers every query, whatever an HTTP/2 server does to its connections', a
     const turn = upstream.seen.length / 5;
     return Number.isInteger(turn) ? mishaps[turn % mishaps.length](asked, seen) : answer(asked);
   };
-  const proxy = await launch(upstream, { timeout: '20s' });
+  // A query whose last attempt is accepted and never answered waits this long.
+  const proxy = await launch(upstream, { timeout: '2s' });
   while (upstream.seen.length < 5 * mishaps.length) {
     const counts = await burst(proxy, 6);
     expect((counts[RCODE.NOERROR] ?? 0) + (counts[RCODE.SERVFAIL] ?? 0)).toBe(6);
   }
   upstream.handler = answer;
+  await proxy.reload({ timeout: '20s' });
   expect(await inTurn(proxy, 2)).toEqual({ [RCODE.NOERROR]: 2 });
   expect(logOf(proxy)).not.toMatch(/please report/);
 });
