@@ -2,6 +2,7 @@
 import { randomInt } from 'node:crypto';
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { fuzz } from './fuzz.js';
+import { http2 } from './http2.js';
 import { mutate } from './mutate.js';
 import { neverWorse } from './never-worse.js';
 import { overload } from './overload.js';
@@ -12,6 +13,7 @@ import { worstCase } from './worst-case.js';
 const SUITES: Record<string, Plan> = {
   fuzz,
   mutate,
+  http2,
   'worst-case': worstCase,
   'never-worse': neverWorse,
   soak,
