@@ -3,6 +3,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import { inflateSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { EventLoop, claimEventLoop } from '../../src/net/batch/event-loop.js';
 import { loadLibc } from '../../src/net/batch/libc.js';
@@ -53,6 +54,19 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
       void Promise.resolve().then(() => order.push('promise'));
     });
     await expect.poll(() => order).toEqual([10, 'tick', 'promise', 11, 'tick', 'promise']);
+  });
+
+  test('runs no tick in the middle of a handler, though native code calls back within it', async () => {
+    const order = [];
+    await bounce((count) => {
+      if (count !== 10) return;
+      process.nextTick(() => order.push('tick'));
+      // zlib reports the error by a callback, as a write on a broken TLS socket does.
+      expect(() => inflateSync('not deflated')).toThrow();
+      order.push('handled');
+    });
+    await expect.poll(() => order.length).toBe(2);
+    expect(order).toEqual(['handled', 'tick']);
   });
 
   const others = {

@@ -51,8 +51,10 @@ export class EventLoop {
     this.eventsAddress = libc.addressOf(this.events.buffer);
   }
 
-  /** Call it from a poll callback, before the first `wait`. */
+  /** Call it from an immediate, before the first `wait`. */
   enter(now: number): void {
+    // Until the running immediates are over, Node keeps libuv from sleeping. This lifts that, unless another one is due.
+    clearImmediate(setImmediate(() => undefined));
     this.libuv.updateTime(this.libuv.loop);
     this.enteredAt = now;
   }

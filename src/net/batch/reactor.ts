@@ -64,7 +64,7 @@ export class Reactor {
 
   /** Has `socket` read whenever `fd` is ready. */
   watch(fd: number, socket: Participant): Poll {
-    const poll = this.libc.poll(fd, () => this.onReady(socket));
+    const poll = this.libc.poll(fd, () => this.wantRead(socket));
     while (this.byFd.length < fd) this.byFd.push(undefined);
     this.byFd[fd] = socket;
     return {
@@ -115,21 +115,23 @@ export class Reactor {
     this.spareOutboxes.push(outbox);
   }
 
-  /** koffi calls this without Node's ticks and its handling of exceptions. An immediate has both. */
-  private onReady(socket: Participant): void {
+  /**
+   * Never within koffi's callback, which is outside Node's callback scope. There an exception would be lost, and any
+   * native callback, as from a failed write, would run all ticks and promises in the middle of a query.
+   */
+  private schedule(): void {
+    if (this.scheduled) return;
+    this.scheduled = true;
+    setImmediate(() => this.run());
+  }
+
+  private run(): void {
     const { loop } = this;
-    if (loop === undefined || this.scheduled) return this.wantRead(socket);
-    this.readable.push(socket);
-    try {
-      this.wake();
-      loop.enter(this.wokeAt);
-      do this.turn();
-      while (this.takeReady(loop, loop.wait(this.wokeAt)));
-    } catch (error) {
-      setImmediate(() => {
-        throw error;
-      });
-    }
+    if (loop === undefined) return this.turn();
+    this.wake();
+    loop.enter(this.wokeAt);
+    do this.turn();
+    while (this.takeReady(loop, loop.wait(this.wokeAt)));
   }
 
   /** Returns false if it is Node's turn. */
@@ -137,12 +139,6 @@ export class Reactor {
     for (let i = 0; i < count; i++) if (this.byFd[loop.readyFd(i)] === undefined) return false;
     for (let i = 0; i < count; i++) this.readable.push(this.byFd[loop.readyFd(i)]!);
     return count > 0;
-  }
-
-  private schedule(): void {
-    if (this.scheduled) return;
-    this.scheduled = true;
-    setImmediate(() => this.turn());
   }
 
   private turn(): void {
