@@ -2,18 +2,18 @@
 import { randomInt } from 'node:crypto';
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { fuzz } from './fuzz.js';
-import { http2 } from './http2.js';
 import { mutate } from './mutate.js';
 import { neverWorse } from './never-worse.js';
 import { overload } from './overload.js';
 import { Trial, type Plan, type Settings } from './rig/trial.js';
 import { soak } from './soak.js';
+import { streams } from './streams.js';
 import { worstCase } from './worst-case.js';
 
 const SUITES: Record<string, Plan> = {
   fuzz,
   mutate,
-  http2,
+  streams,
   'worst-case': worstCase,
   'never-worse': neverWorse,
   soak,
