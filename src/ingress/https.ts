@@ -65,7 +65,7 @@ export class DohServer {
       maxHeaderListSize: MAX_HEADER_BYTES,
     });
     this.http2.once('session', (http2: ServerHttp2Session) => {
-      closeBetweenReads(http2, (callback) => session.whenIdle(callback));
+      closeBetweenReads(http2, socket, (callback) => session.whenIdle(callback));
       session.connection.finish = () => http2.close();
       http2.on('stream', (stream: ServerHttp2Stream, headers: IncomingHttpHeaders) => {
         session.take(new Http2Request(stream, headers));

@@ -3,30 +3,60 @@
  * that follow meet freed streams, and the process aborts or its heap is corrupted. So sessions end only between reads.
  */
 import type { Http2Session, ServerHttp2Session } from 'node:http2';
+import type { Socket } from 'node:net';
 
-export function destroyBetweenReads(session: Http2Session): void {
+/**
+ * A socket that is closing ends its session itself, once it has cancelled the last write.
+ * A session that ended before would wait for that write for ever, and never be freed.
+ */
+function endSoon(socket: Socket, end: () => void): void {
+  setImmediate(() => socket.destroyed || end());
+}
+
+export function destroyBetweenReads(session: Http2Session, socket: Socket): void {
   const destroy = session.destroy.bind(session);
-  let due: NodeJS.Immediate | undefined;
-  session.destroy = (error, code) => void (due ??= setImmediate(destroy, error, code));
+  let isDue = false;
+  session.destroy = (error, code) => {
+    if (!isDue) endSoon(socket, () => destroy(error, code));
+    isDue = true;
+  };
+  session.once('close', () => release(session));
 }
 
 /**
- * A server session that counts as closed resets each further request within the read, to the same effect. So `close`
+ * If the peer has not acknowledged our SETTINGS, the native session holds this object, and is freed only if no way leads
+ * back from there. Any error would be one, through its stack.
+ */
+function release(session: Http2Session): void {
+  session.removeAllListeners();
+  session.close = session.destroy = ignore;
+}
+
+function ignore(): void {
+  // The session is over.
+}
+
+/**
+ * A server session that counts as closed resets each further request within the read, which is as harmful. So `close`
  * only sends GOAWAY, and the session closes and ends at one stroke after its last request.
  */
-export function closeBetweenReads(session: ServerHttp2Session, whenIdle: (callback: () => void) => void): void {
+export function closeBetweenReads(
+  session: ServerHttp2Session,
+  socket: Socket,
+  whenIdle: (callback: () => void) => void,
+): void {
   const close = session.close.bind(session);
   const destroy = session.destroy.bind(session);
   const end = (): void => {
     close();
     destroy();
   };
-  let closing = false;
-  destroyBetweenReads(session);
+  let isClosing = false;
+  destroyBetweenReads(session, socket);
   session.close = () => {
-    if (closing || session.destroyed) return;
-    closing = true;
+    if (isClosing || session.destroyed) return;
+    isClosing = true;
     session.goaway();
-    whenIdle(() => setImmediate(end));
+    whenIdle(() => endSoon(socket, end));
   };
 }

@@ -32,7 +32,7 @@ export class Http2Connection extends Connection {
   constructor(owner: ConnectionOwner, socket: Socket, origin: string) {
     super(owner, socket);
     this.session = loadHttp2().connect(origin, { createConnection: () => socket, settings: { enablePush: false } });
-    destroyBetweenReads(this.session);
+    destroyBetweenReads(this.session, socket);
     this.session.on('error', (error: Error) => (this.error ??= error));
     this.session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
       this.capacity = Math.min(Math.max(maxConcurrentStreams, 1), MAX_STREAMS);

@@ -1,11 +1,14 @@
-/** Without the guards, these orders of frames corrupt Node's heap, which shows only now and then. */
+/** Without the guards, these orders of frames corrupt or fill Node's heap, which shows only now and then. */
 import { once } from 'node:events';
-import { constants } from 'node:http2';
-import type { AddressInfo } from 'node:net';
+import { constants, createServer as createHttp2Server } from 'node:http2';
+import { Socket, type AddressInfo } from 'node:net';
 import { createServer } from 'node:tls';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { expect, onTestFinished, test } from 'vitest';
+import { destroyBetweenReads } from '../../src/net/http2-session.js';
 import { USUAL, filesOf } from '../support/certificate.js';
-import { closing, dialTls } from '../support/client.js';
+import { closing, dial, dialTls } from '../support/client.js';
 import * as h2 from '../support/http2-frames.js';
 import { bytes, query } from '../support/messages.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
@@ -53,4 +56,22 @@ test("an upstream's session outlives the read that brings a GOAWAY with an error
   const url = `https://127.0.0.1:${(server.address() as AddressInfo).port}/dns-query`;
   const proxy = await launch({ entry: { url, ca: filesOf().ca } });
   expect(await proxy.ask(SENT)).toEqual(answer(SENT));
+});
+
+test('a session is freed though its peer never acknowledged our settings, and a listener keeps an error', async () => {
+  setFlagsFromString('--expose-gc');
+  const collectGarbage = runInNewContext('gc');
+  let reference: WeakRef<object>;
+  const server = createHttp2Server().on('session', (session) => {
+    const errors: Error[] = [];
+    session.on('goaway', () => errors.push(new Error('its stack holds the native session')));
+    destroyBetweenReads(session, new Socket());
+    reference = new WeakRef(session);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const socket = await dial({ host: '127.0.0.1', port: (server.address() as AddressInfo).port });
+  socket.resume().write(bytes(h2.PREFACE, h2.settings(), h2.goaway(0, NO_ERROR)));
+  await closing(socket);
+  await expect.poll(() => (collectGarbage(), reference.deref() === undefined)).toBe(true);
 });
