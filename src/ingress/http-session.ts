@@ -105,8 +105,10 @@ class HttpExchange implements Origin {
     });
     this.hold(REQUEST_OVERHEAD);
     const query = examine(this.request, path);
-    if (query === 'body') this.readBody();
-    else if (query instanceof Uint8Array) this.handle(query);
+    if (query === 'body') return this.readBody();
+    // A body that nobody reads would pile up, uncounted.
+    this.request.body.resume();
+    if (query instanceof Uint8Array) this.handle(query);
     else this.refuse(query);
   }
 
@@ -156,7 +158,6 @@ class HttpExchange implements Origin {
     const headers: OutgoingHttpHeaders = { 'content-type': 'text/plain', 'x-content-type-options': 'nosniff' };
     if (status === '405') headers.allow = 'GET, POST';
     this.respond(Number(status), headers, Buffer.from(`${explanation}\n`));
-    this.request.body.resume();
   }
 
   private respond(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): void {

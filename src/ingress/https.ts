@@ -1,5 +1,4 @@
 /** DNS over HTTP/2 and HTTP/1.1 (RFC 8484), on connections that were accepted elsewhere. */
-import { createServer as createHttp1Server, type IncomingMessage, type ServerResponse } from 'node:http';
 import {
   createServer as createHttp2Server,
   type IncomingHttpHeaders,
@@ -7,6 +6,7 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { Socket } from 'node:net';
+import { createHttp1Server } from '../net/http1-server.js';
 import { closeBetweenReads } from '../net/http2-session.js';
 import type { Parties } from '../net/proxy-protocol.js';
 import type { Connection } from './connections.js';
@@ -23,7 +23,10 @@ const HTTP2_PREFACE = 'PRI ';
 
 export class DohServer {
   // Neither server listens. They are handed connections, and ConnectionTable keeps their time limits.
-  private readonly http1 = createHttp1Server({ keepAliveTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES });
+  private readonly http1 = createHttp1Server(
+    { keepAliveTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES },
+    (request, response) => this.http1Sessions.get(request.socket)?.take(new Http1Request(request, response)),
+  );
   private readonly http2 = createHttp2Server({ maxSessionMemory: HTTP2_SESSION_MEGABYTES });
   private readonly http1Sessions = new WeakMap<Socket, HttpSession>();
 
@@ -33,9 +36,6 @@ export class DohServer {
   ) {
     // Without this, Node drops the requests of a client that half-closes.
     Object.assign(this.http1, { httpAllowHalfOpen: true });
-    this.http1.on('request', (request: IncomingMessage, response: ServerResponse) => {
-      this.http1Sessions.get(request.socket)?.take(new Http1Request(request, response));
-    });
   }
 
   /** Without TLS there is no ALPN, so the client's first bytes tell the version (RFC 9113 §3.3). */

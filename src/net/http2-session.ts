@@ -57,6 +57,7 @@ export function closeBetweenReads(
     if (isClosing || session.destroyed) return;
     isClosing = true;
     session.goaway();
-    whenIdle(() => endSoon(socket, end));
+    // The requests of this read may not have been announced yet.
+    setImmediate(() => whenIdle(() => endSoon(socket, end)));
   };
 }

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { bindError } from '../net/bind-error.js';
 import { Endpoint } from '../net/endpoint.js';
+import { createHttp1Server } from '../net/http1-server.js';
 import { socketHost } from '../net/interfaces.js';
 import { bindReusable } from '../net/reuse-port.js';
 import type { ServiceUrl } from '../net/service-url.js';
@@ -34,7 +35,7 @@ const PAGES = new Map<string, (source: AdminSource) => Page | Promise<Page>>([
 /** The HTTP server for Prometheus, probes and people. Only its control routes change anything. */
 export class AdminServer {
   address!: Endpoint;
-  private readonly server = createServer((request, response) => void this.respond(request, response));
+  private readonly server = createHttp1Server({}, (request, response) => void this.respond(request, response));
   /** With the number of requests that each has waiting. Oldest first. */
   private readonly sockets = new Map<Socket, number>();
 

@@ -95,6 +95,14 @@ test('a body that stalls gets 408', async () => {
   expect((await responded)[0][':status']).toBe(408);
 });
 
+test('the body of a GET is thrown away, and does not pile up behind a response that waits', async () => {
+  const { client } = await setUp({ handler: silence });
+  const stream = client.session!.request({ ':path': GET_PATH }, { endStream: false }).on('error', () => undefined);
+  // Flow control would stop a body of this size that is only buffered.
+  await new Promise<void>((resolve) => stream.end(Buffer.alloc(1_000_000), resolve));
+  expect(stream.closed).toBe(false);
+});
+
 test('an idle HTTP/2 connection ends with GOAWAY, so that its client knows what to send again', async () => {
   const { proxy, client } = await setUp({ limits: { idle: '500ms' } });
   const codes: number[] = [];

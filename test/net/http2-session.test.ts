@@ -11,16 +11,18 @@ import { USUAL, filesOf } from '../support/certificate.js';
 import { closing, dial, dialTls } from '../support/client.js';
 import * as h2 from '../support/http2-frames.js';
 import { bytes, query } from '../support/messages.js';
-import { ALL_LISTENERS, launch } from '../support/proxy.js';
+import { launch } from '../support/proxy.js';
 import { answer, startUpstream } from '../support/upstream.js';
+import { answerAfter } from '../upstream/fixture.js';
 
 const { NGHTTP2_NO_ERROR: NO_ERROR, NGHTTP2_INTERNAL_ERROR: INTERNAL_ERROR } = constants;
 const SENT = query('www.example');
 
 /** Sends `frames` in one write, and gathers what comes until the proxy closes the connection. */
-async function converse(...frames: Buffer[]) {
-  const proxy = await launch(await startUpstream(), { listen: ALL_LISTENERS, limits: { idle: '1h' } });
-  const socket = await dialTls(proxy.at('https'), ['h2']);
+async function converse(scheme: 'https' | 'http', ...frames: Buffer[]) {
+  const listen = `${scheme}://127.0.0.1:0/dns-query`;
+  const proxy = await launch(await startUpstream(answerAfter(20)), { listen, limits: { idle: '1h' } });
+  const socket = await (scheme === 'https' ? dialTls(proxy.at(scheme), ['h2']) : dial(proxy.at(scheme)));
   const received: h2.Frame[] = [];
   h2.onHttp2Frames(socket, 0, (read) => received.push(...read));
   socket.write(bytes(h2.PREFACE, h2.settings(), ...frames));
@@ -33,16 +35,19 @@ test.each([
   ['a GOAWAY', h2.goaway(0, NO_ERROR)],
   ['a GOAWAY with an error', h2.goaway(0, INTERNAL_ERROR)],
 ])("a client's session outlives the read that brings %s", async (_, frame) => {
-  const { proxy } = await converse(frame, h2.post(1, SENT));
+  const { proxy } = await converse('https', frame, h2.post(1, SENT));
   expect(await proxy.metric('queries_total')).toBe(1);
 });
 
-test('a client that says GOAWAY after its request gets the response, a GOAWAY and the end of the connection', async () => {
-  const { received } = await converse(h2.post(1, SENT), h2.goaway(0, NO_ERROR));
-  const payloads = (type) => received.filter((frame) => frame.type === type).map(({ payload }) => payload);
-  expect(bytes(...payloads(h2.FRAME.DATA))).toEqual(answer(SENT));
-  expect(payloads(h2.FRAME.GOAWAY)[0].readUInt32BE()).toBe(1);
-});
+test.each(['https', 'http'] as const)(
+  'a client that says GOAWAY after its request gets the response (%s)',
+  async (scheme) => {
+    const { received } = await converse(scheme, h2.post(1, SENT), h2.goaway(0, NO_ERROR));
+    const payloads = (type) => received.filter((frame) => frame.type === type).map(({ payload }) => payload);
+    expect(bytes(...payloads(h2.FRAME.DATA))).toEqual(answer(SENT));
+    expect(payloads(h2.FRAME.GOAWAY)[0].readUInt32BE()).toBe(1);
+  },
+);
 
 test("an upstream's session outlives the read that brings a GOAWAY with an error", async () => {
   const server = createServer({ ...USUAL, ALPNProtocols: ['h2'] }, (socket) => {
