@@ -6,12 +6,14 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { createHttp1Server } from '../net/http1-server.js';
 import { closeBetweenReads } from '../net/http2-session.js';
 import type { Parties } from '../net/proxy-protocol.js';
 import type { Connection } from './connections.js';
 import { Http1Request, Http2Request } from './http-request.js';
 import { HttpSession } from './http-session.js';
+import { MeteredSocket, ReadMeter } from './metered-socket.js';
 import type { Ingress } from './origin.js';
 import { readPreamble } from './preamble.js';
 
@@ -28,7 +30,8 @@ export class DohServer {
     (request, response) => this.http1Sessions.get(request.socket)?.take(new Http1Request(request, response)),
   );
   private readonly http2 = createHttp2Server({ maxSessionMemory: HTTP2_SESSION_MEGABYTES });
-  private readonly http1Sessions = new WeakMap<Socket, HttpSession>();
+  private readonly http1Sessions = new WeakMap<Duplex, HttpSession>();
+  private readonly meter = new ReadMeter();
 
   constructor(
     private readonly ingress: Ingress,
@@ -52,14 +55,14 @@ export class DohServer {
     this.ingress.telemetry.clock.tick();
     connection.establish(socket);
     socket.allowHalfOpen = !isHttp2;
-    if (isHttp2) return this.serveHttp2(session, socket);
-    this.http1Sessions.set(socket, session);
+    const metered = new MeteredSocket(socket, this.meter, (change) => session.hold(change));
+    if (isHttp2) return this.serveHttp2(session, metered);
+    this.http1Sessions.set(metered, session);
     connection.finish = () => session.whenIdle(() => socket.destroySoon());
-    this.http1.emit('connection', socket);
-    socket.resume();
+    this.http1.emit('connection', metered);
   }
 
-  private serveHttp2(session: HttpSession, socket: Socket): void {
+  private serveHttp2(session: HttpSession, socket: Duplex): void {
     this.http2.updateSettings({
       maxConcurrentStreams: this.ingress.limits.pipelined,
       maxHeaderListSize: MAX_HEADER_BYTES,

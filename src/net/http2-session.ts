@@ -3,17 +3,17 @@
  * that follow meet freed streams, and the process aborts or its heap is corrupted. So sessions end only between reads.
  */
 import type { Http2Session, ServerHttp2Session } from 'node:http2';
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 
 /**
  * A socket that is closing ends its session itself, once it has cancelled the last write.
  * A session that ended before would wait for that write for ever, and never be freed.
  */
-function endSoon(socket: Socket, end: () => void): void {
+function endSoon(socket: Duplex, end: () => void): void {
   setImmediate(() => socket.destroyed || end());
 }
 
-export function destroyBetweenReads(session: Http2Session, socket: Socket): void {
+export function destroyBetweenReads(session: Http2Session, socket: Duplex): void {
   const destroy = session.destroy.bind(session);
   let isDue = false;
   session.destroy = (error, code) => {
@@ -42,7 +42,7 @@ function ignore(): void {
  */
 export function closeBetweenReads(
   session: ServerHttp2Session,
-  socket: Socket,
+  socket: Duplex,
   whenIdle: (callback: () => void) => void,
 ): void {
   const close = session.close.bind(session);
