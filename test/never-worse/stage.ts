@@ -99,7 +99,8 @@ class Stage {
     let hasBadPointer = false;
     const watched: Channel = async (...asked) => {
       const reply = await toServer(...asked);
-      hasBadPointer ||= reply !== undefined && walk(reply).fault?.kind === 'bad_pointer';
+      const fault = reply && walk(reply).fault;
+      hasBadPointer ||= fault?.kind === 'bad_pointer' || isLabelFault(fault);
       return reply;
     };
     const direct = await lookUp(stub, watched, host, type);
