@@ -32,6 +32,11 @@ const PAGES = new Map<string, (source: AdminSource) => Page | Promise<Page>>([
   ['/status.json', statusData],
 ]);
 
+/** A tail has no timeout, and a limit of its own. */
+function carriesTail({ timeout }: Socket): boolean {
+  return timeout === 0;
+}
+
 /** The HTTP server for Prometheus, probes and people. Only its control routes change anything. */
 export class AdminServer {
   address!: Endpoint;
@@ -63,8 +68,7 @@ export class AdminServer {
         0,
       );
       if (this.sockets.size <= MAX_CONNECTIONS) return;
-      // A tail has no timeout, and a limit of its own.
-      const oldest = [...this.sockets.keys()].find(({ timeout }) => timeout !== 0);
+      const oldest = [...this.sockets.keys()].find((each) => !carriesTail(each));
       if (oldest) this.sockets.delete(oldest.destroy());
     });
   }
@@ -78,7 +82,9 @@ export class AdminServer {
   private async respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const { socket } = request;
     const waiting = this.sockets.get(socket) ?? MAX_PIPELINED;
-    if (waiting >= MAX_PIPELINED) return void socket.destroy();
+    // A response behind a tail, or an unread body, would make Node stop reading, and so miss that the client has gone.
+    if (waiting >= MAX_PIPELINED || carriesTail(socket)) return void socket.destroy();
+    request.resume();
     this.sockets.set(socket, waiting + 1);
     response.once('finish', () => this.sockets.has(socket) && this.sockets.set(socket, this.sockets.get(socket)! - 1));
 

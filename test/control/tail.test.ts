@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline';
 import { expect, test } from 'vitest';
-import { ControlPath } from '../../src/control/protocol.js';
+import { CONTROL_HEADER, ControlPath } from '../../src/control/protocol.js';
 import { FeedQueue, type Batch } from '../../src/control/subscription.js';
 import { freeAddress, serve } from '../runtime/fixture.js';
-import { dial, tcpClient } from '../support/client.js';
+import { closing, dial, tcpClient } from '../support/client.js';
 import { startCommand } from '../support/command.js';
 import { FLAG, OPTION, RCODE, bytes, filler, option, query, reply, u16 } from '../support/messages.js';
 import { answer, startUpstream } from '../support/upstream.js';
@@ -112,6 +112,20 @@ test('eight may run, idle connections evict none, and one that leaves makes room
   expect((await proxy.open(ControlPath.tail)).statusCode).toBe(503);
   tails[0]!.destroy();
   await expect.poll(async () => (await proxy.open(ControlPath.tail)).statusCode).toBe(200);
+});
+
+const TAIL_REQUEST = `GET ${ControlPath.tail} HTTP/1.1\r\nhost: localhost\r\n${CONTROL_HEADER}: 1\r\n`;
+
+test.each([
+  ['an unread body', `content-length: 400000\r\n\r\n${'a'.repeat(400_000)}`],
+  ['further requests', `\r\n${'GET /metrics HTTP/1.1\r\nhost: localhost\r\n\r\n'.repeat(2)}`],
+])('ends when its reader does, after %s too', async (_, rest) => {
+  const proxy = await launchWithAdmin(await startUpstream());
+  const socket = await dial(proxy.instance.adminAddress!);
+  await closing(socket.resume().end(TAIL_REQUEST + rest));
+  for (let i = 0; i < 8; i++) {
+    await expect.poll(async () => (await proxy.open(ControlPath.tail)).statusCode).toBe(200);
+  }
 });
 
 test.runIf(process.platform === 'linux')('covers workers that start after it', { timeout: 120_000 }, async () => {
