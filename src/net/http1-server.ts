@@ -9,6 +9,13 @@ function refuseFurtherRequests(socket: Socket): void {
   if (parser) parser.onIncoming = () => PARSE_ERROR;
 }
 
+/** RFC 9112 §3.2 */
+const refuseWithoutHost: RequestListener = (request, response) => {
+  // Node stops reading at a body that nobody takes, and would then miss that the client has gone.
+  request.resume();
+  response.writeHead(400, { connection: 'close' }).end();
+};
+
 /**
  * An HTTP/1.1 server on which `onRequest` can bound what a client pipelines, by destroying the socket.
  * Node's own would answer some requests behind its back, and in any number.
@@ -17,9 +24,7 @@ export function createHttp1Server(options: ServerOptions, onRequest: RequestList
   const take: RequestListener = (request, response) => {
     const { socket, httpVersion, headers } = request;
     const lacksHost = httpVersion === '1.1' && headers.host === undefined;
-    // RFC 9112 §3.2
-    if (lacksHost) response.writeHead(400, { connection: 'close' }).end();
-    else onRequest(request, response);
+    (lacksHost ? refuseWithoutHost : onRequest)(request, response);
     if (lacksHost || socket.destroyed) refuseFurtherRequests(socket);
   };
   // An unknown expectation may be ignored (RFC 9110 §10.1.1).

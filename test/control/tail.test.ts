@@ -1,4 +1,5 @@
 import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { CONTROL_HEADER, ControlPath } from '../../src/control/protocol.js';
 import { FeedQueue, type Batch } from '../../src/control/subscription.js';
@@ -115,14 +116,24 @@ test('eight may run, idle connections evict none, and one that leaves makes room
 });
 
 const TAIL_REQUEST = `GET ${ControlPath.tail} HTTP/1.1\r\nhost: localhost\r\n${CONTROL_HEADER}: 1\r\n`;
+const METRICS_REQUEST = 'GET /metrics HTTP/1.1\r\nhost: localhost\r\n\r\n';
+const LARGE_BODY = `content-length: 400000\r\n\r\n${'a'.repeat(400_000)}`;
 
 test.each([
-  ['an unread body', `content-length: 400000\r\n\r\n${'a'.repeat(400_000)}`],
-  ['further requests', `\r\n${'GET /metrics HTTP/1.1\r\nhost: localhost\r\n\r\n'.repeat(2)}`],
-])('ends when its reader does, after %s too', async (_, rest) => {
+  ['an unread body', [TAIL_REQUEST + LARGE_BODY]],
+  ['further requests', [`${TAIL_REQUEST}\r\n`, METRICS_REQUEST, METRICS_REQUEST, METRICS_REQUEST]],
+  ['the body of a request without Host', [`${TAIL_REQUEST}\r\n`, `POST / HTTP/1.1\r\n${LARGE_BODY}`]],
+])('ends when its reader does, after %s too', async (_, writes) => {
   const proxy = await launchWithAdmin(await startUpstream());
   const socket = await dial(proxy.instance.adminAddress!);
-  await closing(socket.resume().end(TAIL_REQUEST + rest));
+  const closed = closing(socket.resume());
+  for (const write of writes) {
+    socket.write(write);
+    // By the end of a request on another connection, the server has read this one and queued its response.
+    await text(await proxy.open('/metrics'));
+  }
+  socket.end();
+  await closed;
   for (let i = 0; i < 8; i++) {
     await expect.poll(async () => (await proxy.open(ControlPath.tail)).statusCode).toBe(200);
   }
