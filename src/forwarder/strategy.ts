@@ -52,10 +52,15 @@ class Progress {
     this.streamsLeft = upstream.hasStreams ? MAX_STREAM_TRIES - countStreamTries(this.own) : 0;
   }
 
-  /** The last datagram and the last connection are kept for the plainest form. */
-  get reserve(): number {
+  /** The last datagram is kept for the plainest form. */
+  get datagramReserve(): number {
     const { attempts } = this.situation;
     return Number(!attempts.some(({ plan }) => isPlainest(plan)) || mayBeDeaf(this.upstream, attempts));
+  }
+
+  /** So is the last try on a stream, at each upstream. A plain datagram does not stand in for it: it may get TC. */
+  get streamReserve(): number {
+    return Number(!this.own.some(({ plan }) => plan.stream && isPlainest(plan)));
   }
 
   /** `step` as it can be taken now: over TCP if no datagram is left. Nothing if it has been taken, or cannot be. */
@@ -69,7 +74,8 @@ class Progress {
     const plan = { ...step.plan, stream };
     if (this.own.some((attempt) => sameForm(attempt.plan, plan))) return undefined;
     const isHalfway = step.to !== undefined && !isCure && !isPlainest(plan);
-    const left = (stream ? this.streamsLeft : datagramsLeft) - (isHalfway ? this.reserve : 0);
+    const reserve = stream ? this.streamReserve : this.datagramReserve;
+    const left = (stream ? this.streamsLeft : datagramsLeft) - (isHalfway ? reserve : 0);
     return left > 0 ? { ...step, plan } : undefined;
   }
 
@@ -79,8 +85,10 @@ class Progress {
     const lost = own.findLast(({ outcome, datagram, plan, failure }) => {
       const alike = own.filter((other) => sameForm(other.plan, plan));
       if (outcome !== undefined || alike.some((other) => other.outcome !== undefined)) return false;
-      if (datagram) return this.datagramsLeft > this.reserve;
-      const reserve = upstream.hasDatagrams || failure?.retryAtOnce ? 0 : this.reserve;
+      if (datagram) return this.datagramsLeft > this.datagramReserve;
+      // Silence may be for something in the query, where a connection that breaks seldom is.
+      const isRoutine = failure?.kind !== 'stalled' && (upstream.hasDatagrams || failure?.retryAtOnce);
+      const reserve = isRoutine ? 0 : this.streamReserve;
       return this.streamsLeft > reserve && !alike.some(({ waiting }) => waiting);
     });
     return lost && { plan: lost.plan, to: lost.fallback, reason: lost.fallback && lost.reason };
@@ -125,7 +133,7 @@ function stepAfterSilence(progress: Progress): Step<Form> | undefined {
   const exemptFromBudget = own.length > 1;
   const plain = progress.plainest(latest);
   const isLastChance = remaining < Math.max((elapsed + remaining) / 4, LAST_CHANCE_MS);
-  if (plain && isLastChance && progress.reserve > 0) return { ...plain, exemptFromBudget };
+  if (plain && isLastChance && progress.datagramReserve > 0) return { ...plain, exemptFromBudget };
 
   // What has been learned since the query set out holds for it too.
   const { capabilities } = upstream.state;

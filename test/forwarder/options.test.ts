@@ -143,6 +143,15 @@ describe('cookies toward upstreams', () => {
     for (let i = 0; i < 2; i++) expect((await lookUp()).rcode).toBe(0);
     expect(takeAttempts(upstream)).toEqual([1232, 1232, 'tcp', 1232]);
   });
+
+  test('when they stop at an upstream that is deaf to large sizes, the last try over TCP is plain', async () => {
+    const upstream = await startUpstream(withCookie('server-1', large(2000)));
+    const { lookUp } = await forwarderTo([upstream, await startUpstream(modern({ rcode: RCODE.REFUSED }))]);
+    // This leaves a connection that has served, whose silence then calls for a retry at once.
+    await lookUp();
+    upstream.handler = (asked, seen) => (read(asked).edns?.size > 512 ? undefined : modern()(asked, seen));
+    expect((await clock.runUntil(lookUp())).answers).toMatchObject([{ data: '192.0.2.1' }]);
+  });
 });
 
 describe('Client Subnet', () => {
