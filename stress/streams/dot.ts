@@ -1,5 +1,5 @@
-import { TYPE, bytes, frame, onFrames, query, reply, soa, withId } from '../../test/support/messages.js';
-import { QUERIES, answer, several, type Protocol } from './protocol.js';
+import { TYPE, answer, bytes, frame, onFrames, query, reply, soa, withId } from '../../test/support/messages.js';
+import { QUERIES, several, type Protocol } from './protocol.js';
 
 const TRANSFER = query('example', { type: TYPE.AXFR });
 

@@ -1,7 +1,7 @@
 import { CONTROL_HEADER, ControlPath } from '../../src/control/protocol.js';
-import { bytes } from '../../test/support/messages.js';
+import { answer, bytes } from '../../test/support/messages.js';
 import type { Random } from '../rig/random.js';
-import { QUERIES, answer, several, type Protocol } from './protocol.js';
+import { QUERIES, several, type Protocol } from './protocol.js';
 
 const ODD_FIELDS = [
   'connection: close',

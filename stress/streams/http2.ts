@@ -1,7 +1,7 @@
 import * as h2 from '../../test/support/http2-frames.js';
-import { DNS_MESSAGE, bytes, u32 } from '../../test/support/messages.js';
+import { DNS_MESSAGE, answer, bytes, u32 } from '../../test/support/messages.js';
 import type { Random } from '../rig/random.js';
-import { QUERIES, answer, type Protocol } from './protocol.js';
+import { QUERIES, type Protocol } from './protocol.js';
 
 /** NO_ERROR, PROTOCOL_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL and one that is not assigned. */
 const ERROR_CODES = [0, 0, 1, 2, 7, 8, 99];

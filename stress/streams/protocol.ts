@@ -1,10 +1,9 @@
 import type { Socket } from 'node:net';
-import { address, bytes, query, reply } from '../../test/support/messages.js';
+import { bytes, query } from '../../test/support/messages.js';
 import type { Random } from '../rig/random.js';
 
 /** The first is answered at once, and the second late and with a large reply. */
 export const QUERIES = [query('www.example'), query('slow.example')] as const;
-export const answer = (asked: Buffer): Buffer => reply(asked, { answers: [address()] });
 
 export function several(random: Random, one: () => Buffer): Buffer {
   return bytes(...Array.from({ length: random.pick([1, 1, 2, 8]) }, one));

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { ControlPath } from '../../src/control/protocol.js';
 import { freeAddress, saidIn, serve, upstreamSaying } from '../runtime/fixture.js';
-import { RCODE, address, query, reply, soa } from '../support/messages.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { RCODE, address, answer, query, reply, soa } from '../support/messages.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { finish, launchWithAdmin } from './fixture.js';
 
 test('cache show prints the entries of a name as dig prints records', async () => {

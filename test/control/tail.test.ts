@@ -6,8 +6,8 @@ import { FeedQueue, type Batch } from '../../src/control/subscription.js';
 import { freeAddress, serve } from '../runtime/fixture.js';
 import { closing, dial, tcpClient } from '../support/client.js';
 import { startCommand } from '../support/command.js';
-import { FLAG, OPTION, RCODE, bytes, filler, option, query, reply, u16 } from '../support/messages.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { FLAG, OPTION, RCODE, answer, bytes, filler, option, query, reply, u16 } from '../support/messages.js';
+import { startUpstream } from '../support/upstream.js';
 import { childrenOf } from '../support/usage.js';
 import { launchWithAdmin } from './fixture.js';
 

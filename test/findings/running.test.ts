@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { summarise, type Status } from '../../src/telemetry/status/summary.js';
 import { freeAddress, serve } from '../runtime/fixture.js';
-import { BINARY_LABEL, FLAG, RCODE, TYPE, bytes, filler, name, query, reply } from '../support/messages.js';
+import { BINARY_LABEL, FLAG, RCODE, TYPE, answer, bytes, filler, name, query, reply } from '../support/messages.js';
 import { launch, type Proxy } from '../support/proxy.js';
-import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
+import { silence, startUpstream, type Handler } from '../support/upstream.js';
 
 const SOON = { timeout: 20_000 };
 const statusOf = async ({ instance }: Proxy) => summarise(await instance.report(), instance);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { FLAG, RCODE, query, reply } from '../support/messages.js';
+import { FLAG, RCODE, answer, query, reply } from '../support/messages.js';
 import { launch, type Proxy } from '../support/proxy.js';
-import { answer, startUpstream, type Handler } from '../support/upstream.js';
+import { startUpstream, type Handler } from '../support/upstream.js';
 
 const findingsOf = async ({ instance }: Proxy) => (await instance.report()).findings;
 const failWith = (rcode: number) => (asked: Buffer) => reply(asked, { rcode });

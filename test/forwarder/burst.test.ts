@@ -1,8 +1,8 @@
 /** Faults of the path under more queries than the budget has resends for. */
 import { expect, test } from 'vitest';
 import { udpClient } from '../support/client.js';
-import { RCODE, read } from '../support/messages.js';
-import { answer, silence } from '../support/upstream.js';
+import { RCODE, answer, read } from '../support/messages.js';
+import { silence } from '../support/upstream.js';
 import { burst, fresh } from '../upstream/fixture.js';
 import { clock, eventually, forwarder, large, modern } from './fixture.js';
 

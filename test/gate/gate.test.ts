@@ -4,9 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { tcpClient, udpClient } from '../support/client.js';
 import { damagedMessage } from '../support/generated-messages.js';
 import * as m from '../support/messages.js';
-import { BINARY_LABEL, FLAG, RCODE, TYPE, bytes, query, read } from '../support/messages.js';
+import { BINARY_LABEL, FLAG, RCODE, TYPE, answer, bytes, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 
 const BINARY_NAME = bytes(BINARY_LABEL, m.name('example'));
 const PROHIBITED = 18;

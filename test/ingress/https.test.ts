@@ -3,10 +3,10 @@ import { constants } from 'node:http2';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { closing, dial, dialTls, httpsClient, type HttpRequest } from '../support/client.js';
-import { DNS_MESSAGE, address, bytes, filler, query, reply, soa } from '../support/messages.js';
+import { DNS_MESSAGE, address, answer, bytes, filler, query, reply, soa } from '../support/messages.js';
 import { headerFrom } from '../support/proxy-header.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
-import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
+import { silence, startUpstream, type Handler } from '../support/upstream.js';
 
 const SENT = query('www.example', { id: 0xfbff });
 const GET_PATH = `/dns-query?dns=${SENT.toString('base64url')}`;

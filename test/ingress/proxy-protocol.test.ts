@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { closing, dial, tcpClient, udpClient } from '../support/client.js';
-import { RCODE, bytes, frame, query, read } from '../support/messages.js';
+import { RCODE, answer, bytes, frame, query, read } from '../support/messages.js';
 import { LOCAL_HEADER, headerFrom } from '../support/proxy-header.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 
 const BALANCER = '127.0.0.2';
 const ALLOWED = '198.51.100.7';

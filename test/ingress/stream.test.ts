@@ -2,9 +2,9 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { authority, filesOf } from '../support/certificate.js';
 import { closing, dial, standstill, tcpClient, tlsClient } from '../support/client.js';
-import { bytes, filler, frame, query, read, reply } from '../support/messages.js';
+import { answer, bytes, filler, frame, query, read, reply } from '../support/messages.js';
 import { ALL_LISTENERS, launch, type Proxy } from '../support/proxy.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 
 const numbered = (count: number) => Array.from({ length: count }, (_, id) => query(`host${id}.example`, { id }));
 const large = (sent: Buffer) => reply(sent, { answers: [filler(60_000)] });

@@ -2,9 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { DescriptorBudget, descriptors } from '../../src/net/descriptors.js';
 import { dial, tcpClient, udpClient, type Target } from '../support/client.js';
 import { startCommand } from '../support/command.js';
-import { RCODE, TYPE, name, query, read, record } from '../support/messages.js';
+import { RCODE, TYPE, answer, name, query, read, record } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, silence, startUpstream, type Upstream } from '../support/upstream.js';
+import { silence, startUpstream, type Upstream } from '../support/upstream.js';
 
 test.each([
   [256, 64],

@@ -10,9 +10,9 @@ import { closeBetweenReads } from '../../src/net/http2-session.js';
 import { USUAL, filesOf } from '../support/certificate.js';
 import { closing, dial, dialTls } from '../support/client.js';
 import * as h2 from '../support/http2-frames.js';
-import { bytes, query } from '../support/messages.js';
+import { answer, bytes, query } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 import { answerAfter } from '../upstream/fixture.js';
 
 const { NGHTTP2_NO_ERROR: NO_ERROR, NGHTTP2_INTERNAL_ERROR: INTERNAL_ERROR } = constants;

@@ -3,9 +3,9 @@ import { describe, expect, test } from 'vitest';
 import { tcpClient, udpClient } from '../support/client.js';
 import { soundReply } from '../support/generated-messages.js';
 import * as m from '../support/messages.js';
-import { FLAG, RCODE, TYPE, bytes, query, read, reply, withId } from '../support/messages.js';
+import { FLAG, RCODE, TYPE, answer, bytes, query, read, reply, withId } from '../support/messages.js';
 import { ALL_LISTENERS, UDP_PATHS, launch } from '../support/proxy.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 
 const asking = (fields: m.QueryFields) => query('wWw.eXample', fields);
 const withFlags = (source: Buffer, flags: number) => bytes(source.subarray(0, 2), m.u16(flags), source.subarray(4));

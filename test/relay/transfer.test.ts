@@ -4,9 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { TransferProgress } from '../../src/relay/transfer-progress.js';
 import { walk } from '../../src/wire/walk.js';
 import { standstill, tcpClient } from '../support/client.js';
-import { RCODE, TYPE, address, filler, query, read, record, reply, soa } from '../support/messages.js';
+import { RCODE, TYPE, address, answer, filler, query, read, record, reply, soa } from '../support/messages.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
-import { answer, startUpstream, type Seen } from '../support/upstream.js';
+import { startUpstream, type Seen } from '../support/upstream.js';
 
 const AXFR = query('example', { type: TYPE.AXFR });
 const ixfrFrom = (serial: number) => query('example', { type: TYPE.IXFR, authorities: [soa('example', { serial })] });

@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { authority } from '../support/certificate.js';
 import { startCommand } from '../support/command.js';
-import { RCODE, query, read } from '../support/messages.js';
+import { RCODE, answer, query, read } from '../support/messages.js';
 import { scratch } from '../support/scratch.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { namesAt } from '../upstream/fixture.js';
 import { configText, saidIn, serve, serveFile, upstreamSaying } from './fixture.js';
 

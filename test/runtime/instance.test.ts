@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { tcpClient, udpClient } from '../support/client.js';
-import { RCODE, query, read } from '../support/messages.js';
+import { RCODE, answer, query, read } from '../support/messages.js';
 import { freePort } from '../support/ports.js';
 import { launch } from '../support/proxy.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { MODES, fresh, logOf, namesAt } from '../upstream/fixture.js';
 import { saidIn, upstreamSaying } from './fixture.js';
 

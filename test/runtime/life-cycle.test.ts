@@ -13,7 +13,8 @@ import { tcpClient, udpClient } from '../support/client.js';
 import { runCommand, startCommand } from '../support/command.js';
 import { freePort } from '../support/ports.js';
 import { scratch } from '../support/scratch.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { answer } from '../support/messages.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { fresh } from '../upstream/fixture.js';
 import { saidIn, serve, upstreamSaying } from './fixture.js';
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { startCommand } from '../support/command.js';
-import { OPTION, option, query, read } from '../support/messages.js';
+import { OPTION, answer, option, query, read } from '../support/messages.js';
 import { UDP_PATHS } from '../support/proxy.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { childrenOf } from '../support/usage.js';
 import { fresh, namesAt, startForwarder } from '../upstream/fixture.js';
 import { configText, freeAddress, saidIn, serve, upstreamSaying } from './fixture.js';

@@ -164,6 +164,9 @@ export function reply(asked: Uint8Array, { edns, flags = 0, ...fields }: Omit<Qu
   });
 }
 
+/** A reply with one address. */
+export const answer = (asked: Uint8Array): Buffer => reply(asked, { answers: [address()] });
+
 export const withId = (source: Uint8Array, id: number): Buffer => bytes(u16(id), source.subarray(2));
 
 /** With the length in front, as on a stream. */

@@ -9,7 +9,7 @@ import { buffer } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import { USUAL, filesOf } from './certificate.js';
-import { DNS_MESSAGE, address, bytes, frame, reply, unframe } from './messages.js';
+import { DNS_MESSAGE, answer, bytes, frame, reply, unframe } from './messages.js';
 import { freePort } from './ports.js';
 import { PROXY_SIGNATURE } from './proxy-header.js';
 import { onTestFinished } from './test-end.js';
@@ -49,7 +49,6 @@ export interface UpstreamOptions {
 
 export type Upstream = Awaited<ReturnType<typeof startUpstream>>;
 
-export const answer = (query: Uint8Array): Buffer => reply(query, { answers: [address()] });
 export const silence: Handler = () => undefined;
 export const isProbe = (query: Buffer): boolean => query.includes('\x10edns-proxy-probe', 12, 'latin1');
 

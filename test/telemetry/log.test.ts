@@ -3,9 +3,9 @@ import { describe, expect, test, vi } from 'vitest';
 import { LogOutput, createLog } from '../../src/telemetry/log.js';
 import { tcpClient } from '../support/client.js';
 import { startCommand } from '../support/command.js';
-import { FLAG, OPTION, option, query, reply } from '../support/messages.js';
+import { FLAG, OPTION, answer, option, query, reply } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 
 const HOSTILE = 'a\x1b[2J\n\x9b\x7f\u202e\u{e0001}z';
 

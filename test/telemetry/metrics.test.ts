@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { CLIENTS, closing, dial, udpClient } from '../support/client.js';
-import { BINARY_LABEL, FLAG, OPTION, bytes, filler, option, query, reply } from '../support/messages.js';
+import { BINARY_LABEL, FLAG, OPTION, answer, bytes, filler, option, query, reply } from '../support/messages.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 
 test('docs/metrics.md has every metric, with its labels and their values', async () => {
   const page = readFileSync(new URL('../../docs/metrics.md', import.meta.url), 'utf8');

@@ -5,9 +5,9 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { DescriptorBudget, descriptors } from '../../src/net/descriptors.js';
 import { authority, filesOf } from '../support/certificate.js';
 import { udpClient } from '../support/client.js';
-import { RCODE, TYPE, query, read } from '../support/messages.js';
+import { RCODE, TYPE, answer, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
+import { isProbe, silence, startUpstream } from '../support/upstream.js';
 import { burst, fresh, logOf, namesAt } from '../upstream/fixture.js';
 
 const UPDATE = query('example', { opcode: 5, type: TYPE.SOA });

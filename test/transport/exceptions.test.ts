@@ -1,9 +1,9 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Connection } from '../../src/transport/connection.js';
 import { SharedConnections } from '../../src/transport/shared-connections.js';
-import { RCODE, read } from '../support/messages.js';
+import { RCODE, answer, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 import { fresh, logOf } from '../upstream/fixture.js';
 
 test.each([

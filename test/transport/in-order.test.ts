@@ -3,9 +3,9 @@ import type { Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { closing, udpClient } from '../support/client.js';
-import { RCODE, TYPE, query, read, reply, soa } from '../support/messages.js';
+import { RCODE, TYPE, answer, query, read, reply, soa } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream, type Handler } from '../support/upstream.js';
+import { startUpstream, type Handler } from '../support/upstream.js';
 import { answerAfter, burst, fresh, inTurn } from '../upstream/fixture.js';
 
 function inOrder(handler: Handler): Handler {

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { RCODE, TYPE, frame, query, read } from '../support/messages.js';
+import { RCODE, TYPE, answer, frame, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 import { MODES, burst, fresh, inTurn, logOf } from './fixture.js';
 
 test.each([

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { authority } from '../support/certificate.js';
-import { QNAME, RCODE, TYPE, address, read, record, reply } from '../support/messages.js';
+import { QNAME, RCODE, TYPE, address, answer, read, record, reply } from '../support/messages.js';
 import { launch, type Proxy } from '../support/proxy.js';
-import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
+import { silence, startUpstream, type Handler } from '../support/upstream.js';
 import { fresh, inTurn, logOf, namesAt } from './fixture.js';
 
 const naming =

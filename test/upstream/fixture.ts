@@ -2,9 +2,9 @@ import { createSocket } from 'node:dgram';
 import { setTimeout as delay } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 import { CLIENTS, type Target, type Transport } from '../support/client.js';
-import { query, read, withId } from '../support/messages.js';
+import { answer, query, read, withId } from '../support/messages.js';
 import type { Proxy } from '../support/proxy.js';
-import { answer, isProbe, startUpstream, type Handler, type Seen, type Upstream } from '../support/upstream.js';
+import { isProbe, startUpstream, type Handler, type Seen, type Upstream } from '../support/upstream.js';
 
 export const MODES = ['relay', 'forwarder'] as const;
 

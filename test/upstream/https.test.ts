@@ -1,8 +1,8 @@
 import { constants } from 'node:http2';
 import { describe, expect, test } from 'vitest';
-import { DNS_MESSAGE, RCODE, query, read } from '../support/messages.js';
+import { DNS_MESSAGE, RCODE, answer, query, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, silence, startUpstream, type Handler } from '../support/upstream.js';
+import { silence, startUpstream, type Handler } from '../support/upstream.js';
 import { MODES, answerAfter, burst, fresh, inTurn, logOf, namesAt } from './fixture.js';
 
 const VERSIONS = ['https', 'http1'] as const;

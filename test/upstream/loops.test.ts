@@ -1,9 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { udpClient } from '../support/client.js';
-import { RCODE, query, questionOf, read } from '../support/messages.js';
+import { RCODE, answer, query, questionOf, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
+import { isProbe, silence, startUpstream } from '../support/upstream.js';
 import { MODES, fresh, inTurn, logOf, namesAt, startForwarder } from './fixture.js';
 
 test.each(MODES)('takes out an upstream that sends queries back, and serves from the other (%s)', async (mode) => {

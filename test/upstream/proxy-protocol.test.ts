@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { CLIENTS } from '../support/client.js';
-import { RCODE, address, bytes, hex, query, read, reply, u16 } from '../support/messages.js';
+import { RCODE, address, answer, bytes, hex, query, read, reply, u16 } from '../support/messages.js';
 import { PROXY_SIGNATURE } from '../support/proxy-header.js';
 import { launch } from '../support/proxy.js';
-import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
+import { isProbe, silence, startUpstream } from '../support/upstream.js';
 import { MODES, fresh } from './fixture.js';
 
 describe.each(MODES)('%s', (mode) => {

@@ -1,8 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { OPTION, RCODE, option, query, read, reply } from '../support/messages.js';
+import { OPTION, RCODE, answer, option, query, read, reply } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, isProbe, silence, startUpstream } from '../support/upstream.js';
+import { isProbe, silence, startUpstream } from '../support/upstream.js';
 import { MODES, answerAfter, fresh, inTurn, logOf, namesAt } from './fixture.js';
 
 const several = (count: number) => Promise.all(Array.from({ length: count }, () => startUpstream()));

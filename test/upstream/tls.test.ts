@@ -1,9 +1,9 @@
 import type { TLSSocket } from 'node:tls';
 import { describe, expect, test, vi } from 'vitest';
 import { USUAL, authority, filesOf } from '../support/certificate.js';
-import { RCODE, read } from '../support/messages.js';
+import { RCODE, answer, read } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, startUpstream } from '../support/upstream.js';
+import { startUpstream } from '../support/upstream.js';
 import { fresh, inTurn, logOf } from './fixture.js';
 
 const trusted = authority();

@@ -1,9 +1,9 @@
 /** What holds for every way of reaching an upstream, in both modes. */
 import { describe, expect, test } from 'vitest';
 import { udpClient } from '../support/client.js';
-import { RCODE, address, filler, option, query, read, reply, withId } from '../support/messages.js';
+import { RCODE, address, answer, filler, option, query, read, reply, withId } from '../support/messages.js';
 import { launch } from '../support/proxy.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { MODES, burst, fresh, inTurn, logOf } from './fixture.js';
 
 const KINDS = ['dns', 'tcp', 'tls', 'https', 'http1'] as const;

@@ -3,9 +3,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Latency } from '../../src/upstream/latency.js';
 import { udpClient } from '../support/client.js';
-import { RCODE, TYPE, address, query, read, reply, withId } from '../support/messages.js';
+import { RCODE, TYPE, address, answer, query, read, reply, withId } from '../support/messages.js';
 import { UDP_PATHS, launch } from '../support/proxy.js';
-import { answer, silence, startUpstream } from '../support/upstream.js';
+import { silence, startUpstream } from '../support/upstream.js';
 import { MODES, burst, fresh, inTurn, logOf } from './fixture.js';
 
 describe.each(UDP_PATHS)('%s', (udpIo) => {
