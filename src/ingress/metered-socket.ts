@@ -48,7 +48,8 @@ export class MeteredSocket extends Duplex {
   ) {
     super({ readableHighWaterMark: SLICE_SIZE });
     socket.on('readable', () => this.offer());
-    // Otherwise the socket closes by itself. Node's HTTP/2 would shut down its side, and fail an assertion at the next write.
+    // Only HTTP/1.1 is told that the client has stopped sending. Told so, Node's HTTP/2 stops writing too, and aborts
+    // the process at the next response. Its socket is not half-open, and closes by itself.
     if (socket.allowHalfOpen) socket.on('end', () => this.push(null));
     socket.on('close', () => this.destroy());
   }

@@ -24,8 +24,9 @@ export function destroyBetweenReads(session: Http2Session, socket: Duplex): void
 }
 
 /**
- * If the peer has not acknowledged our SETTINGS, the native session holds this object, and is freed only if no way leads
- * back from there. Any error would be one, through its stack.
+ * Until the peer acknowledges our SETTINGS, Node's C++ session keeps this object alive, and so all that it refers to.
+ * If that includes the C++ session, neither is ever freed. A listener or a closure of ours can, by holding an error,
+ * whose stack trace holds the objects that it passed through. So all of them are let go.
  */
 function release(session: Http2Session): void {
   session.removeAllListeners();
@@ -51,6 +52,8 @@ export function closeBetweenReads(
     close();
     destroy();
   };
+  const endWhenIdle = (): void => whenIdle(() => endSoon(socket, end));
+
   let isClosing = false;
   destroyBetweenReads(session, socket);
   session.close = () => {
@@ -58,6 +61,6 @@ export function closeBetweenReads(
     isClosing = true;
     session.goaway();
     // The requests of this read may not have been announced yet.
-    setImmediate(() => whenIdle(() => endSoon(socket, end)));
+    setImmediate(endWhenIdle);
   };
 }

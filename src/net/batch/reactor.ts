@@ -116,8 +116,9 @@ export class Reactor {
   }
 
   /**
-   * Never within koffi's callback, which is outside Node's callback scope. There an exception would be lost, and any
-   * native callback, as from a failed write, would run all ticks and promises in the middle of a query.
+   * Queries are handled in an immediate, since Node does not know that koffi's callback is running. An exception there
+   * would be lost. And Node runs all ticks and promises when what it takes for the outermost callback returns, which
+   * after a failed write would be in the middle of a query.
    */
   private schedule(): void {
     if (this.scheduled) return;
