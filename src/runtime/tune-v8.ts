@@ -33,15 +33,21 @@ function growYoungGenerationUnderLoad(): void {
   setFactor(1);
 
   let since = performance.now();
-  let collecting = 0;
+  let pauses = 0;
+  let shortest = Infinity;
   let share = 0;
   new PerformanceObserver((list) => {
-    for (const { duration } of list.getEntries()) collecting += duration;
+    for (const { duration } of list.getEntries()) {
+      pauses++;
+      shortest = Math.min(shortest, duration);
+    }
     const elapsed = performance.now() - since;
     if (elapsed >= WINDOW_MS) {
-      share = collecting / elapsed;
+      // The longer ones may have waited for the processor, as they do while V8 compiles the first queries' code.
+      share = (pauses * shortest) / elapsed;
       since += elapsed;
-      collecting = 0;
+      pauses = 0;
+      shortest = Infinity;
     }
     setFactor(share > MAX_GC_SHARE.large || (share > MAX_GC_SHARE.small && isYoungGenerationSmall()) ? 2 : 1);
   }).observe({ type: 'gc' });
