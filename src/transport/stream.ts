@@ -84,8 +84,9 @@ export class StreamConnection extends Connection {
     const sentBefore = this.upstream.clock.now - this.owner.pace.patience;
     for (const sent of this.inSendingOrder()) {
       const isHeldUp = sent.serial > this.answered + 1 && sent.sentAt < sentBefore;
-      // A new connection may be turned away, and a query has few tries.
-      if (isHeldUp && lossesOf(sent.attempt) === 0 && this.letGo(sent)) this.owner.requeue?.(sent.attempt);
+      // A new connection may be turned away, so a query that has lost one stays where the server is known to read.
+      const mayMove = !this.isAccepted || lossesOf(sent.attempt) === 0;
+      if (isHeldUp && mayMove && this.letGo(sent)) this.owner.requeue?.(sent.attempt);
     }
   }
 

@@ -60,6 +60,19 @@ describe.each(['tcp', 'tls'] as const)('over %s', (kind) => {
   });
 });
 
+test('a query that lost its connection does not then wait behind a slow name', async () => {
+  const { upstream, client } = await blockedServer('tcp');
+  const blocking = upstream.handler;
+  upstream.handler = (asked, seen) => {
+    if (!asked.includes('quick')) return blocking(asked, seen);
+    upstream.handler = blocking;
+    return 'close';
+  };
+  for (const name of ['slow', 'quick']) client.send(fresh(name));
+  const got = read(await client.next());
+  expect(got).toMatchObject({ rcode: RCODE.NOERROR, questions: [{ name: expect.stringMatching(/^quick/) }] });
+});
+
 test('an UPDATE behind a slow name is not sent a second time', async () => {
   const { upstream, client, proceed } = await blockedServer('tcp');
   for (const message of [fresh('slow'), query('zone', { opcode: 5, type: TYPE.SOA }), fresh()]) client.send(message);
