@@ -138,10 +138,14 @@ test('a loop that no probe follows dies down too', async () => {
   const settings = { timeout: '500ms', limits: { queries: 200 } };
   const { proxy } = await loopingFor((asked) => asked.includes('ring') && !isProbe(asked), settings);
   expect(read(await proxy.ask(query('ring.example'))).rcode).toBe(RCODE.SERVFAIL);
+  // None may be in flight for a moment while some are still on their way round, so it must rest for over a timeout.
+  const turnsWithin = async (milliseconds: number) => {
+    const before = await proxy.metric('queries_total');
+    await delay(milliseconds);
+    return (await proxy.metric('queries_total')) - before;
+  };
+  await expect.poll(() => turnsWithin(600)).toBe(0);
   await expect.poll(() => proxy.metric('queries_in_flight')).toBe(0);
-  const turns = await proxy.metric('queries_total');
-  await delay(600);
-  expect(await proxy.metric('queries_total')).toBe(turns);
 });
 
 test('many clients may ask one name at once', async () => {
