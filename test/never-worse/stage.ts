@@ -115,8 +115,9 @@ class Stage {
     const pending = lookUp(stub, throughProxy, host, type);
     // A relay changes no byte, and so withholds a reply in which it cannot rule out a binary label (RFC 6891 §5).
     const isWithheld = mode === 'relay' ? hasBadPointer : sendsForbiddenLabel(serverWith(flaws), host, type);
-    const isTooSlow =
-      flaws.includes(SLOWER_THAN_TIMEOUT) && (stub.tries === 1 || (flaws.length > 1 && stub.patience < 10_000));
+    // A neighbour's error is not held back for an upstream whose other flaw makes a good reply unlikely.
+    const lacksTime = stub.patience < 10_000 || neighbour !== undefined;
+    const isTooSlow = flaws.includes(SLOWER_THAN_TIMEOUT) && (stub.tries === 1 || (flaws.length > 1 && lacksTime));
     if (!isTrue(direct, subject) || isWithheld || isTooSlow) return;
 
     this.demanded++;
