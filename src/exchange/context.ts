@@ -19,6 +19,11 @@ export class ExchangeContext {
   timeout = 0;
   /** Exchanges that are over, but still listen for late replies. */
   lingering = 0;
+  /**
+   * The objects of each mode's latest UDP query, only to keep them alive. When V8 collects in an idle moment and finds no
+   * instance of a class, it discards the optimised code of every function that handles one.
+   */
+  latest: { relay?: object; forwarder?: object } = {};
   /** Replies refill it. In an outage there are none, so resends dry up instead of tripling the load. */
   private readonly budget = new Throttle(RESENDS_PER_SECOND, RESENDS_AT_ONCE);
 

@@ -31,6 +31,7 @@ export function resolve(
   receiver: AnswerReceiver,
 ): void {
   const resolution = new Resolution(host, question, pool, request, receiver);
+  if (request.origin.transport === 'udp') host.context.latest.forwarder = { request, resolution };
   resolution.exchange.start(pool.pick(resolution));
 }
 

@@ -49,9 +49,9 @@ export class Relay {
     const isCrowded = copies.add(key);
     // A server cookie is good only at the server that made it.
     const sticky = pool.members.length > 1 && query.findOption(OptionCode.cookie) !== NO_OPTION;
-    new Exchange(context, pool, relayed, request).start(
-      sticky ? pool.pickFor(origin.client, relayed) : pool.pick(relayed),
-    );
+    const exchange = new Exchange(context, pool, relayed, request);
+    if (origin.transport === 'udp') context.latest.relay = exchange;
+    exchange.start(sticky ? pool.pickFor(origin.client, relayed) : pool.pick(relayed));
     if (isCrowded) pool.checkForLoops(query);
   }
 }

@@ -102,6 +102,7 @@ export class Engine implements Service {
     this.telemetry.log.level = config.log.level;
     this.queryLog.configure(config.log);
     this.context.timeout = config.timeout;
+    this.context.latest = {}; // They would keep the old configuration in memory.
     this.forwarder.configure(config);
     this.pipeline.configure(config, buildRouter(config, this.context, this.forwarder, this.upstreams));
     if (config.tls) this.listeners.useCertificate(config.tls);
