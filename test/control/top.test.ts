@@ -70,6 +70,17 @@ test('a rare failure, truncation, large reply or client without EDNS is not lost
   expect(report.largest.slice(0, 2).map(({ key }) => key)).toEqual(['largest.example.', 'large.example.']);
 });
 
+test('a few hundred queries are counted exactly, whenever a report is asked for', () => {
+  const { top, count } = topWithClock();
+  const names = ['a.example', `${'x'.repeat(63)}.`.repeat(3) + 'y'.repeat(61), 'B.example'];
+  for (let round = 1; round <= 3; round++) {
+    for (let i = 0; i < 150; i++) count(names[i % 3], { client: `192.0.2.${i % 2}` });
+    const report = top.report();
+    expect(report.names).toEqual(names.map((name) => ({ key: `${name.toLowerCase()}.`, count: 50 * round })));
+    expect(report.clients).toEqual(['192.0.2.0', '192.0.2.1'].map((key) => ({ key, count: 75 * round })));
+  }
+});
+
 test('counts last for two to four minutes', () => {
   const { clock, top, count } = topWithClock();
   count('first.example');

@@ -1,7 +1,7 @@
 /** The busiest clients and names of the last minutes, in one process. */
 import { Endpoint } from '../../net/endpoint.js';
 import type { Clock } from '../../time/clock.js';
-import { readU16 } from '../../wire/bytes.js';
+import { readU16, writeRange } from '../../wire/bytes.js';
 import { FLAGS_AT, HEADER_SIZE, MIN_UDP_SIZE, TC, isAnswer } from '../../wire/header.js';
 import type { Message } from '../../wire/message.js';
 import { nameText } from '../../wire/name-text.js';
@@ -13,6 +13,24 @@ import { Sampler } from './sampler.js';
 
 /** A report covers the current period and the one before. */
 const PERIOD_MS = 120_000;
+/** Samples enter the tables together. Alone, each finds the processor's caches cold, and costs as much as a query. */
+const SAMPLES_AT_ONCE = 64;
+
+/** A query that at least one sampler has picked. */
+interface Sample {
+  readonly client: Endpoint;
+  /** Where its name is in `Top.names`. Without a question the range is empty. */
+  readonly nameStart: number;
+  readonly nameEnd: number;
+  /** Of the reply, or 0 if there was none. */
+  readonly size: number;
+  // How many events of each kind it stands for.
+  readonly asked: number;
+  readonly withoutEdns: number;
+  readonly sized: number;
+  readonly failed: number;
+  readonly truncated: number;
+}
 
 type Tables = Record<TopTable, HeavyHitters>;
 
@@ -23,6 +41,8 @@ export class Top {
   private readonly failures = new Sampler();
   private readonly truncations = new Sampler();
   private readonly largeReplies = new Sampler();
+  private samples: Sample[] = [];
+  private readonly names = new Uint8Array(SAMPLES_AT_ONCE * MAX_NAME_SIZE);
   private current = emptyTables();
   private previous = emptyTables();
   private largestSize = 0;
@@ -34,20 +54,16 @@ export class Top {
   }
 
   countResponse(query: Message, client: Endpoint, response: Uint8Array, rcode: number): void {
-    const { now } = this.clock;
-    const size = response.length;
-    let weight = this.countQuery(query, client);
-    if (size > MIN_UDP_SIZE) weight = this.largeReplies.take(now);
-    if (weight > 0 || size > this.largestSize) this.addSize(query, weight, size);
-    if (!isAnswer(rcode)) this.addName('failing', query, this.failures.take(now));
-    if ((readU16(response, FLAGS_AT) & TC) !== 0) this.addName('truncated', query, this.truncations.take(now));
+    const isTruncated = (readU16(response, FLAGS_AT) & TC) !== 0;
+    this.count(query, client, response.length, !isAnswer(rcode), isTruncated);
   }
 
   countDrop(query: Message, client: Endpoint): void {
-    this.countQuery(query, client);
+    this.count(query, client, 0, false, false);
   }
 
   report(): TopReport {
+    this.enterSamples();
     this.rotate();
     const since = Math.max(this.startedAt, this.periodStart - PERIOD_MS);
     return {
@@ -56,40 +72,47 @@ export class Top {
     };
   }
 
-  /** Returns the weight that the query was counted with. */
-  private countQuery(query: Message, client: Endpoint): number {
+  private count(query: Message, client: Endpoint, size: number, hasFailed: boolean, isTruncated: boolean): void {
     const { now } = this.clock;
-    const weight = this.queries.take(now);
-    if (weight > 0) {
-      this.addClient('clients', client, weight);
-      this.addName('names', query, weight);
+    const asked = this.queries.take(now);
+    const withoutEdns = query.hasOpt ? 0 : this.queriesWithoutEdns.take(now);
+    const sized = size > MIN_UDP_SIZE ? this.largeReplies.take(now) : asked;
+    const failed = hasFailed ? this.failures.take(now) : 0;
+    const truncated = isTruncated ? this.truncations.take(now) : 0;
+    // The largest reply yet is noted even if the sample has skipped it.
+    if (asked + withoutEdns + sized + failed + truncated === 0 && size <= this.largestSize) return;
+
+    this.rotate();
+    const nameStart = this.samples.length * MAX_NAME_SIZE;
+    let nameEnd = nameStart;
+    if (query.questionEnd !== 0) {
+      nameEnd = writeRange(this.names, nameStart, query.bytes, HEADER_SIZE, query.qnameEnd);
+      this.largestSize = Math.max(this.largestSize, size);
     }
-    const weightWithoutEdns = query.hasOpt ? 0 : this.queriesWithoutEdns.take(now);
-    if (weightWithoutEdns > 0) this.addClient('clientsWithoutEdns', client, weightWithoutEdns);
-    return weight;
+    const sample = { client, nameStart, nameEnd, size, asked, withoutEdns, sized, failed, truncated };
+    if (this.samples.push(sample) === SAMPLES_AT_ONCE) this.enterSamples();
   }
 
-  private addClient(table: TopTable, client: Endpoint, weight: number): void {
-    this.rotate();
-    this.current[table].add(addressKey(client), weight, 0);
-  }
+  private enterSamples(): void {
+    const { current, names } = this;
+    for (const { client, nameStart, nameEnd, size, asked, withoutEdns, sized, failed, truncated } of this.samples) {
+      const address = addressKey(client);
+      if (asked > 0) current.clients.add(address, asked, 0);
+      if (withoutEdns > 0) current.clientsWithoutEdns.add(address, withoutEdns, 0);
+      if (nameEnd === nameStart) continue;
 
-  private addName(table: TopTable, query: Message, weight: number): void {
-    if (weight === 0 || query.questionEnd === 0) return;
-    this.rotate();
-    this.current[table].add(nameKey(query), weight, 0);
-  }
-
-  /** The largest reply yet is noted even if the sample has skipped it. */
-  private addSize(query: Message, weight: number, size: number): void {
-    if (query.questionEnd === 0) return;
-    this.rotate();
-    this.largestSize = Math.max(this.largestSize, size);
-    this.current.largest.add(nameKey(query), weight, size);
+      const name = nameKey(names, nameStart, nameEnd);
+      if (asked > 0) current.names.add(name, asked, 0);
+      if (size > 0) current.largest.add(name, sized, size);
+      if (failed > 0) current.failing.add(name, failed, 0);
+      if (truncated > 0) current.truncated.add(name, truncated, 0);
+    }
+    this.samples = [];
   }
 
   private rotate(): void {
     if (this.clock.now < this.periodStart + PERIOD_MS) return;
+    this.enterSamples();
     const periods = Math.floor((this.clock.now - this.periodStart) / PERIOD_MS);
     this.previous = periods > 1 ? emptyTables() : this.current;
     this.current = emptyTables();
@@ -115,10 +138,9 @@ function emptyTables(): Tables {
 // Keys are raw bytes, one to a character. Only those that reach a report are worth turning into text.
 const scratch = Buffer.alloc(MAX_NAME_SIZE);
 
-function nameKey({ bytes, qnameEnd }: Message): string {
-  const size = qnameEnd - HEADER_SIZE;
-  for (let i = 0; i < size; i++) scratch[i] = fold(bytes[HEADER_SIZE + i]!);
-  return scratch.toString('latin1', 0, size);
+function nameKey(bytes: Uint8Array, start: number, end: number): string {
+  for (let at = start; at < end; at++) scratch[at - start] = fold(bytes[at]!);
+  return scratch.toString('latin1', 0, end - start);
 }
 
 function addressKey(client: Endpoint): string {
