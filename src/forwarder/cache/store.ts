@@ -1,8 +1,8 @@
 /**
  * A map from keys to bytes in one block of memory, which the garbage collector never has to look into.
  *
- * It evicts by S3-FIFO. A new entry goes through a small probation ring, and moves on to the main ring only if it was
- * used meanwhile, or was evicted lately, or there is room to spare. So a flood of random names evicts only itself.
+ * It evicts by S3-FIFO. Once the main ring is full, a new entry goes through a small probation ring, and moves on only
+ * if it was used meanwhile, or was evicted lately. So a flood of random names evicts only itself.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HashIndex } from './hash-index.js';
@@ -93,11 +93,13 @@ export class Store {
   put(key: Key, valueSize: number): number {
     const { words } = this;
     const old = this.find(key);
-    const proven = old === NONE ? this.ghosts[this.ghostSlot(key.hash)] === key.hash : words[old + USES]! > 0;
+    const wasUsed = old !== NONE && words[old + USES]! > 0;
     if (old !== NONE) this.remove(old);
 
     const size = Math.max(this.minWords, KEY + key.length + ((valueSize + 3) >> 2));
-    let entry = proven ? this.roomInMain(size) : NONE;
+    let entry = this.main.reserve(size);
+    if (entry === NONE && (wasUsed || this.ghosts[this.ghostSlot(key.hash)] === key.hash))
+      entry = this.roomInMain(size);
     if (entry === NONE) entry = this.roomInProbation(size);
     words[entry + SIZE] = size;
     words[entry + HASH] = key.hash;
@@ -131,7 +133,7 @@ export class Store {
       const uses = words[oldest + USES]!;
       probation.release(oldestSize);
       if (uses === DEAD) continue;
-      const promoted = uses > 0 ? this.roomInMain(oldestSize) : this.main.reserve(oldestSize);
+      const promoted = uses > 0 ? this.roomInMain(oldestSize) : NONE;
       if (promoted !== NONE) {
         this.move(oldest, promoted);
       } else {
