@@ -9,9 +9,14 @@ const MAX_OUTBOXES = 32;
 const BLOCKED_RETRY_MS = 1;
 /** The kernel tells epoll of each datagram that leaves a watched socket. From so many on, it pays to stop watching. */
 const MANY_DATAGRAMS = 24;
+/**
+ * How many batches a socket may read in a turn. Node's own turn can be long, so UDP catches up after it. Otherwise replies
+ * should not wait behind more new queries: the fewer are in flight, the more of them stay in the processor's cache.
+ */
+const MAX_BATCHES = { afterNode: 2, inPlace: 1 };
 
 export interface Participant {
-  receive(inbox: Inbox): void;
+  receive(inbox: Inbox, maxBatches: number): void;
   /** Returns false if some datagrams must wait. */
   flush(): boolean;
 }
@@ -128,11 +133,14 @@ export class Reactor {
 
   private run(): void {
     const { loop } = this;
-    if (loop === undefined) return this.turn();
+    if (loop === undefined) return this.turn(MAX_BATCHES.afterNode);
     this.wake();
     loop.enter(this.wokeAt);
-    do this.turn();
-    while (this.takeReady(loop, loop.wait(this.wokeAt)));
+    let maxBatches = MAX_BATCHES.afterNode;
+    do {
+      this.turn(maxBatches);
+      maxBatches = MAX_BATCHES.inPlace;
+    } while (this.takeReady(loop, loop.wait(this.wokeAt)));
   }
 
   /** Returns false if it is Node's turn. */
@@ -142,11 +150,11 @@ export class Reactor {
     return count > 0;
   }
 
-  private turn(): void {
+  private turn(maxBatches: number): void {
     const { readable, unflushed } = this;
     this.scheduled = true;
     const ready = readable.length;
-    for (let i = 0; i < ready; i++) readable.at(i).receive(this.inbox);
+    for (let i = 0; i < ready; i++) readable.at(i).receive(this.inbox, maxBatches);
     readable.dropFirst(ready);
 
     const pending = unflushed.length;

@@ -12,8 +12,6 @@ import { SK_MEMINFO_DROPS, SOL_SOCKET, SO_MEMINFO, type Poll } from './libc.js';
 import type { Outbox, SendEvents } from './outbox.js';
 import type { Participant, Reactor } from './reactor.js';
 
-/** How many full batches one socket may read in a turn before the others get theirs. */
-const BATCHES_PER_TURN = 2;
 /** Of the reactor's outboxes, so that one blocked socket leaves some for the others. */
 const MAX_BLOCKED_OUTBOXES = 8;
 
@@ -39,8 +37,8 @@ abstract class BatchSocket implements Participant, SendEvents {
     return this.poll !== undefined;
   }
 
-  receive(inbox: Inbox): void {
-    for (let batches = 0; batches < BATCHES_PER_TURN && this.receiving; batches++) {
+  receive(inbox: Inbox, maxBatches: number): void {
+    for (let batches = 0; batches < maxBatches && this.receiving; batches++) {
       const count = inbox.fill(this.fd);
       if (count < 0) {
         const code = this.reactor.libc.errorCode();
@@ -178,8 +176,8 @@ export class BatchConnection extends BatchSocket implements ConnectedSocket {
     this.destroy();
   }
 
-  override receive(inbox: Inbox): void {
-    super.receive(inbox);
+  override receive(inbox: Inbox, maxBatches: number): void {
+    super.receive(inbox, maxBatches);
     const { errors } = this;
     if (errors === undefined) return;
     this.errors = undefined;
