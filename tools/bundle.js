@@ -30,6 +30,13 @@ const keepLocations = {
   },
 };
 
+/** Rolldown declares classes with `var`, which V8 must read and check at each use on the data path. */
+const constantClasses = {
+  name: 'constant-classes',
+  renderChunk: (code, { name }) =>
+    name === 'engine' ? code.replaceAll(/^var (?=[\w$]+ = class\b)/gm, 'const ') : null,
+};
+
 /** The licences of the packages that are now inside the bundle. */
 function notices(chunks) {
   const files = chunks.flatMap((chunk) => chunk.moduleIds ?? []).filter((id) => !id.startsWith(resolve('dist')));
@@ -47,7 +54,7 @@ const { output } = await build({
   platform: 'node',
   // One is native, and the other is large and seldom needed.
   external: ['koffi', 'undici'],
-  plugins: [keepLocations],
+  plugins: [keepLocations, constantClasses],
   preserveEntrySignatures: 'strict',
   output: {
     dir: BUNDLE,

@@ -1,6 +1,6 @@
 /** An upstream's reply, freed of everything that belongs to one transaction. */
 import type { CacheSettings } from '../config/config.js';
-import { NO_BYTES, readU16, readU32, writeU32 } from '../wire/bytes.js';
+import { NO_BYTES, readU16, readU32, viewOf, writeU32 } from '../wire/bytes.js';
 import {
   AA,
   AD,
@@ -115,7 +115,7 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   return {
     rcode,
     flags,
-    records: body.subarray(questionEnd),
+    records: viewOf(body, questionEnd, body.length),
     answerCount,
     authorityCount: readU16(body, NSCOUNT_AT),
     additionalCount: readU16(body, ARCOUNT_AT),

@@ -16,6 +16,8 @@ export function tuneV8(): void {
   // A query passes through many small functions, and V8's usual budget inlines too few of them.
   setFlagsFromString('--max-inlined-bytecode-size=1000 --max-inlined-bytecode-size-cumulative=3000');
   setFlagsFromString('--max-inlined-bytecode-size-small=80');
+  // Otherwise V8 looks up the target of each `super()` that runs within a `try`, as all of a query does.
+  setFlagsFromString('--no-omit-default-ctors');
   // V8 would let the heap grow to four times what is live, which in overload can pass a container's limit.
   setFlagsFromString('--heap-growing-percent=100');
   growYoungGenerationUnderLoad();

@@ -21,13 +21,18 @@ export function writeU32(bytes: Uint8Array, at: number, value: number): number {
   return writeU16(bytes, writeU16(bytes, at, value >>> 16), value);
 }
 
-// eslint-disable-next-line @typescript-eslint/unbound-method -- It is called with its receiver.
-const { set } = Uint8Array.prototype;
+// eslint-disable-next-line @typescript-eslint/unbound-method -- They are called with their receivers.
+const { set, subarray } = Uint8Array.prototype;
 
 /** As `target.set`, which V8's optimised code looks up afresh at each call. */
 export function writeBytes(target: Uint8Array, at: number, source: Uint8Array): number {
   set.call(target, source, at);
   return at + source.length;
+}
+
+/** As `bytes.subarray`, for the same reason. */
+export function viewOf(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  return subarray.call(bytes, start, end);
 }
 
 /** Below this length a loop is cheaper than the view that `set` needs. */

@@ -1,5 +1,5 @@
 /** Takes parts out of a reply without harming a name. */
-import { copyOf, readU16, writeU16 } from './bytes.js';
+import { copyOf, readU16, viewOf, writeU16 } from './bytes.js';
 import { compress } from './compress.js';
 import { ARCOUNT_AT, MAX_MESSAGE_SIZE } from './header.js';
 import type { Message } from './message.js';
@@ -16,7 +16,7 @@ export function withoutOpt(reply: Message): Uint8Array | undefined {
   const { bytes, hasOpt } = reply;
   if (!reply.hasStrayPointer && (!hasOpt || (reply.optEnd === reply.end && reply.hasWellFormedOpt))) {
     if (hasOpt) writeU16(bytes, ARCOUNT_AT, readU16(bytes, ARCOUNT_AT) - 1);
-    return bytes.subarray(0, reply.optStart || reply.end);
+    return viewOf(bytes, 0, reply.optStart || reply.end);
   }
   const copy = compress(bytes, {
     keep: (_section, fields) => readU16(bytes, fields) !== Type.OPT,

@@ -15,7 +15,16 @@ import {
   NAME_SIZE,
   RECEIVED_AT,
 } from './batch.js';
-import { IPV6_PKTINFO, IPV6_RECVFRAGSIZE, IP_PKTINFO, IP_RECVFRAGSIZE, SOL_IP, SOL_IPV6, type Libc } from './libc.js';
+import {
+  IPV6_PKTINFO,
+  IPV6_RECVFRAGSIZE,
+  IP_PKTINFO,
+  IP_RECVFRAGSIZE,
+  NULL,
+  SOL_IP,
+  SOL_IPV6,
+  type Libc,
+} from './libc.js';
 import { readIpv4, readIpv6, readSockaddr } from './sockaddr.js';
 
 /** Not a power of two, or every slot would compete for the same lines of the processor's cache. */
@@ -38,7 +47,7 @@ export class Inbox {
       this.batch.setField(slot, NAME_LENGTH_AT, NAME_SIZE);
       this.batch.setField(slot, CONTROL_LENGTH_AT, CONTROL_SIZE);
     }
-    return (this.used = this.libc.recvmmsg(fd, this.batch.address, BATCH_SIZE, 0, null));
+    return (this.used = this.libc.recvmmsg(fd, this.batch.address, BATCH_SIZE, 0, NULL));
   }
 
   bytes(slot: number): Uint8Array {

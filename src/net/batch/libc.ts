@@ -1,6 +1,9 @@
 /** The few calls into Linux that Node does not offer. This is the one module that loads koffi. */
 import { getSystemErrorName } from 'node:util';
 
+/** koffi takes a bigint for a pointer at once, and `null` only after trying the other types. */
+export const NULL = 0n;
+
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const SOCK_DGRAM = 2;
@@ -56,7 +59,7 @@ export interface Libc {
   connect(fd: number, address: Uint8Array, size: number): number;
   getsockname(fd: number, address: Uint8Array, size: Int32Array): number;
   close(fd: number): number;
-  recvmmsg(fd: number, headers: bigint, count: number, flags: number, timeout: null): number;
+  recvmmsg(fd: number, headers: bigint, count: number, flags: number, timeout: bigint): number;
   sendmmsg(fd: number, headers: bigint, count: number, flags: number): number;
   capget(header: Uint32Array, sets: Uint32Array): number;
   capset(header: Uint32Array, sets: Uint32Array): number;
