@@ -1,11 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import { COMMON_HEADERS } from '../telemetry/page.js';
+import { dedicateToTail } from '../telemetry/tail-socket.js';
 import type { Controllable } from './controls.js';
 import type { LostLines } from './protocol.js';
 import type { Subscription } from './subscription.js';
 import type { TailFilter } from './tail.js';
-
-const KEEP_ALIVE_MS = 30_000;
 
 /** Writes a line of JSON for each query, until the reader has gone. The headers tell it that the tail has begun. */
 export async function streamTail(service: Controllable, filter: TailFilter, response: ServerResponse): Promise<void> {
@@ -13,7 +12,7 @@ export async function streamTail(service: Controllable, filter: TailFilter, resp
   if (socket.destroyed) return;
   // The response of a pipelined request is not told when its socket closes.
   const gone = new Promise((resolve) => socket.once('close', resolve));
-  socket.setTimeout(0).setKeepAlive(true, KEEP_ALIVE_MS);
+  dedicateToTail(socket);
 
   const begin = (): void => {
     if (response.headersSent) return;

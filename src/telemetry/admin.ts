@@ -11,6 +11,7 @@ import { COMMON_HEADERS, textPage, type Page } from './page.js';
 import { METRICS_CONTENT_TYPE, render } from './prometheus.js';
 import { statusData, statusPage, statusScript } from './status/page.js';
 import type { StatusSource } from './status/summary.js';
+import { carriesTail } from './tail-socket.js';
 
 const MAX_CONNECTIONS = 128;
 const IDLE_MS = 10_000;
@@ -31,11 +32,6 @@ const PAGES = new Map<string, (source: AdminSource) => Page | Promise<Page>>([
   ['/status.js', statusScript],
   ['/status.json', statusData],
 ]);
-
-/** A tail has no timeout, and a limit of its own. */
-function carriesTail({ timeout }: Socket): boolean {
-  return timeout === 0;
-}
 
 /** The HTTP server for Prometheus, probes and people. Only its control routes change anything. */
 export class AdminServer {
