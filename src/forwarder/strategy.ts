@@ -52,10 +52,15 @@ class Progress {
     this.streamsLeft = upstream.hasStreams ? MAX_STREAM_TRIES - countStreamTries(this.own) : 0;
   }
 
+  /** No upstream has been asked in the plainest form, or this one has not and may be deaf to the others. */
+  get isPlainestOwed(): boolean {
+    const { attempts } = this.situation;
+    return !attempts.some(({ plan }) => isPlainest(plan)) || mayBeDeaf(this.upstream, attempts);
+  }
+
   /** The last datagram is kept for the plainest form. */
   get datagramReserve(): number {
-    const { attempts } = this.situation;
-    return Number(!attempts.some(({ plan }) => isPlainest(plan)) || mayBeDeaf(this.upstream, attempts));
+    return Number(this.isPlainestOwed);
   }
 
   /** So is the last try on a stream, at each upstream. A plain datagram does not stand in for it: it may get TC. */
@@ -133,7 +138,7 @@ function stepAfterSilence(progress: Progress): Step<Form> | undefined {
   const exemptFromBudget = own.length > 1;
   const plain = progress.plainest(latest);
   const isLastChance = remaining < Math.max((elapsed + remaining) / 4, LAST_CHANCE_MS);
-  if (plain && isLastChance && progress.datagramReserve > 0) return { ...plain, exemptFromBudget };
+  if (plain && isLastChance && progress.isPlainestOwed) return { ...plain, exemptFromBudget };
 
   // What has been learned since the query set out holds for it too.
   const { capabilities } = upstream.state;
