@@ -189,9 +189,11 @@ export const SLOWING = ['is 600 ms away', 'gives TTLs of 0'];
 /** The proxy gives up after 4 s, so the lookup needs a stub that tries again, and has no time left for a fallback. */
 export const SLOWER_THAN_TIMEOUT = 'takes 4.2 s to resolve its first name';
 
+export const SILENT_NEIGHBOUR = 'is silent';
+
 /** A second upstream that is of no use. A stub passes over it, and so resolves what it would without. */
 export const NEIGHBOURS: Record<string, Flaw> = {
-  'is silent': { ...drops(() => true), tcp: 'silent' },
+  [SILENT_NEIGHBOUR]: { ...drops(() => true), tcp: 'silent' },
   'refuses everything': rejects(() => true, REFUSED),
   'fails everything': rejects(() => true, SERVFAIL),
 };

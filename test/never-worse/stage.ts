@@ -6,7 +6,7 @@ import { isLabelFault } from '../../src/wire/message.js';
 import { walk } from '../../src/wire/walk.js';
 import { TYPE, query } from '../support/messages.js';
 import { after, withPatientClock } from './clock.js';
-import { FLAWS, NEIGHBOURS, SLOWER_THAN_TIMEOUT, SLOWING } from './flaws.js';
+import { FLAWS, NEIGHBOURS, SILENT_NEIGHBOUR, SLOWER_THAN_TIMEOUT, SLOWING } from './flaws.js';
 import { directChannel, listen, socketChannel } from './network.js';
 import type { Scenario } from './scenario.js';
 import { FlawedServer } from './server.js';
@@ -116,7 +116,7 @@ class Stage {
     // A relay changes no byte, and so withholds a reply in which it cannot rule out a binary label (RFC 6891 §5).
     const isWithheld = mode === 'relay' ? hasBadPointer : sendsForbiddenLabel(serverWith(flaws), host, type);
     // A neighbour's error is not held back for an upstream whose other flaw makes a good reply unlikely.
-    const lacksTime = stub.patience < 10_000 || neighbour !== undefined;
+    const lacksTime = stub.patience < 10_000 || (neighbour !== undefined && neighbour.flaw !== SILENT_NEIGHBOUR);
     const isTooSlow = flaws.includes(SLOWER_THAN_TIMEOUT) && (stub.tries === 1 || (flaws.length > 1 && lacksTime));
     if (!isTrue(direct, subject) || isWithheld || isTooSlow) return;
 
