@@ -88,6 +88,8 @@ export abstract class Connection implements Holder {
   repeatOn?(other: Connection): void;
   /** Whether it still owes a reply that another connection has brought. */
   wasAnsweredElsewhere?(): boolean;
+  /** Whether it may yet be the first to answer a query that went to another connection too. */
+  protected mayAnswerFirst?(): boolean;
 
   /** The queries that the server has yet to answer. */
   get load(): number {
@@ -160,10 +162,10 @@ export abstract class Connection implements Holder {
     else this.owner.onChange();
   }
 
-  /** Takes no more attempts, and closes after the last. */
+  /** Takes no more attempts, and closes once no reply is needed from it. */
   retire(): void {
     this.retired = true;
-    if (this.attemptCount === 0) this.destroy();
+    if (this.attemptCount === 0 && !this.mayAnswerFirst?.()) this.destroy();
     this.owner.onChange();
   }
 

@@ -76,6 +76,8 @@ export class StreamConnection extends Connection {
       }
       if (this.load === 0) this.owedSince = Infinity;
     }
+    // Nothing tells it when a query that went to another connection has ended.
+    if (this.retired && !this.hasAttempts) this.retire();
     return super.check();
   }
 
@@ -96,6 +98,13 @@ export class StreamConnection extends Connection {
 
   override wasAnsweredElsewhere(): boolean {
     return this.load > 0 && this.unanswered.values().some(({ attempt, requeued }) => requeued && attempt.replies > 0);
+  }
+
+  /** Only its first query counts. The others are held up by that, and the server may need the place to read them. */
+  protected override mayAnswerFirst(): boolean {
+    if (this.hasServed || !this.socket.readable) return false;
+    const [first] = this.inSendingOrder();
+    return first !== undefined && first.requeued && first.attempt.waiting;
   }
 
   protected attempts(): Attempt[] {

@@ -48,6 +48,25 @@ test('a handshake gets three quarters of `timeout`', async () => {
   await expect.poll(() => logOf(proxy)).toMatch(/handshake failed: no answer in 1200 ms/);
 });
 
+test.each(['first', 'second'])('a slow query on two connections takes its reply from the %s', async (which) => {
+  const upstream = await startUpstream((asked) => (asked.includes('slow') ? undefined : answer(asked)), {
+    kind: 'tcp',
+  });
+  const proxy = await launch(upstream, { timeout: '20s' });
+  const copies = () => upstream.seen.filter(({ bytes }) => bytes.includes('slow'));
+  const pending = proxy.ask(query('slow.example'));
+  await expect.poll(() => copies().length).toBe(1);
+  // The slow query's connection may be unread, so the one that answers this gets a copy.
+  await proxy.ask(fresh());
+  await expect.poll(() => copies().length).toBeGreaterThan(1);
+  await expect.poll(() => logOf(proxy)).toMatch(/has been silent/);
+
+  const { bytes, send } = copies()[which === 'first' ? 0 : 1];
+  send(answer(bytes));
+  expect(read(await pending).rcode).toBe(RCODE.NOERROR);
+  await expect.poll(() => copies()[0].socket.closed).toBe(true);
+});
+
 test('idle connections that a firewall has forgotten are replaced together', async () => {
   const upstream = await startUpstream((asked) => (isProbe(asked) ? answer(asked) : undefined), {
     kind: 'http1',
