@@ -13,7 +13,7 @@ import { Sampler } from './sampler.js';
 
 /** A report covers the current period and the one before. */
 const PERIOD_MS = 120_000;
-/** Samples enter the tables together. Alone, each finds the processor's caches cold, and costs as much as a query. */
+/** Samples enter the tables together. Alone, each would find the processor's caches cold. */
 const SAMPLES_AT_ONCE = 64;
 
 /** A query that at least one sampler has picked. */
