@@ -29,7 +29,7 @@ export function decide<P extends Plan>(
   // Some attempt, trials aside, is still within its delay before a resend.
   const isPending = attempts.some((attempt) => attempt.pending && !attempt.trial);
   if (cause.trial && isPending) return 'wait';
-  if (!isPending && attempts.some((attempt) => attempt.trial && attempt.outcome === 'answer')) return 'done';
+  if (!isPending && attempts.some(({ trial, outcome, kept }) => trial && outcome === 'answer' && kept)) return 'done';
 
   const holdsReply = attempts.some(({ outcome }) => outcome !== undefined);
   // A reply in hand is not held back for an upstream that is unlikely to give a better one.
@@ -59,9 +59,9 @@ export function decide<P extends Plan>(
     if (holdsReply ? useful.some(isAffordable) : useful.length > 0) return 'wait';
   } else if (isPending) return 'wait';
 
-  for (const upstream of budget ? upstreams : []) {
+  for (const upstream of upstreams) {
     const step = strategy.lastStepAt?.(upstream, situation);
-    if (step) return { upstream, step, rationed: true };
+    if (step && (budget || step.exemptFromBudget)) return { upstream, step, rationed: !step.exemptFromBudget };
   }
   // A fallback that a reply called for is awaited even if overdue: an upstream that only fails has no measured latency.
   const calledFor = attempts.filter(({ fallback, afterSilence }) => fallback !== undefined && !afterSilence);
@@ -86,7 +86,8 @@ function isRationed<P extends Plan>(
 function twoAgree(attempts: readonly ExchangeAttempt[]): boolean {
   // TC shows that the name has an answer after all.
   if (attempts.some(({ outcome }) => outcome === 'truncated')) return false;
-  const failures = attempts.filter(({ outcome, rejected }) => outcome === 'failure' && !rejected);
+  // A trial is expected to fail, and without it the next upstream would have been asked.
+  const failures = attempts.filter(({ outcome, rejected, trial }) => outcome === 'failure' && !rejected && !trial);
   return failures.some(
     ({ credible, upstream, rcode }) =>
       credible && failures.some((other) => other.upstream !== upstream && other.rcode === rcode),

@@ -212,7 +212,8 @@ export const FORWARDER: Strategy<Form> = {
     const isShared = situation.attempts.some(
       (other) => other.outcome === 'failure' && other.upstream !== upstream && answersThisForm(other),
     );
-    return isShared && answersThisForm(failed) && !failed.plan.subnet ? undefined : progress.plainest(failed);
+    const step = isShared && answersThisForm(failed) && !failed.plan.subnet ? undefined : progress.plainest(failed);
+    return step && { ...step, exemptFromBudget: progress.isPlainestOwed };
   },
 
   worth({ outcome, rcode, opt, kept, mayBeDenial }) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { OPTION, RCODE, option } from '../support/messages.js';
+import { BINARY_LABEL, OPTION, RCODE, bytes, option } from '../support/messages.js';
 import { isProbe } from '../support/upstream.js';
 import { simulate, type Behaviour, type Lookup } from './simulation.js';
 
@@ -114,6 +114,24 @@ describe.each(MODES)('%s', (mode) => {
     expect(trials.length).toBeLessThanOrEqual(6);
   });
 
+  test('a failed trial is no second opinion on a name', async () => {
+    const servers = [failing(SERVFAIL), healthy(), () => ({ rcode: NOERROR, delay: 20 })];
+    const net = await simulate(servers, { mode, selection: 'ordered' });
+    net.traffic(20, 50);
+    net.pass(2000);
+    expect(net.traffic(1, 500, () => net.ask('broken'))).toMatchObject([{ rcode: NOERROR, asked: [1, 0, 2] }]);
+  });
+
+  test('a trial that brings a forbidden label does not end the wait for a slow name', async () => {
+    const servers = [failing(SERVFAIL), healthy()];
+    const net = await simulate(servers, { mode, selection: 'ordered' });
+    net.traffic(20, 50);
+    net.pass(2000);
+    servers[0] = () => ({ rcode: NOERROR, delay: 0, owner: bytes(BINARY_LABEL, [0]) });
+    servers[1] = healthy(600);
+    expect(net.traffic(1, 1000)).toMatchObject([{ rcode: NOERROR, took: 600 }]);
+  });
+
   test('names that fail everywhere demote nobody, however often they are asked', async () => {
     const net = await simulate([healthy(), healthy()], { mode, selection: 'ordered' });
     net.traffic(5, 100);
@@ -189,4 +207,12 @@ test("a relay does not hold back one upstream's error for another that is known 
   const [lookup] = net.traffic(1, 5000, () => net.ask('broken'));
   expect([net.findings(), lookup.rcode]).toEqual([['no_edns@0'], SERVFAIL]);
   expect(lookup.took).toBeLessThan(300);
+});
+
+test('each query of a burst beyond the budget for resends is asked in the plainest form before it fails', async () => {
+  const failsOpt: Behaviour = (asked) => ({ rcode: asked[11] && !isProbe(asked) ? SERVFAIL : NOERROR, delay: 20 });
+  const net = await simulate([failsOpt], { mode: 'forwarder' });
+  const lookups = net.traffic(1000, 0);
+  net.pass(500);
+  expect([failuresIn(lookups), Math.max(...lookups.map(({ asked }) => asked.length))]).toEqual([0, 2]);
 });

@@ -19,12 +19,12 @@ import { isProbe } from '../support/upstream.js';
 const STEP_MS = 10;
 const CLIENT = Endpoint.parse('127.0.0.1', 5300);
 
-/** The RCODE that a server gives to a query, after how many milliseconds, and how large its record is. Nothing is silence. */
+/** The RCODE that a server gives to a query, after how many milliseconds, and its record's size or owner. Nothing is silence. */
 export type Behaviour = (
   asked: Buffer,
   now: number,
   stream?: boolean,
-) => { rcode: number; delay: number; size?: number } | undefined;
+) => { rcode: number; delay: number; size?: number; owner?: Buffer } | undefined;
 
 export interface Lookup {
   readonly askedAt: number;
@@ -48,9 +48,13 @@ export async function simulate(servers: Behaviour[], settings: ConfigInput = {},
     else lookups.get(asked.toString('latin1', 13, 13 + asked[12]))?.asked.push(number);
     const reaction = servers[number](asked, now, stream);
     if (!reaction) return;
-    const { rcode, delay, size } = reaction;
+    const { rcode, delay, size, owner } = reaction;
     const edns = asked[11] ? {} : undefined;
-    const whole = reply(asked, { rcode, answers: rcode ? [] : [size ? filler(size) : address()], edns });
+    const whole = reply(asked, {
+      rcode,
+      answers: rcode ? [] : [size ? filler(size) : address(undefined, { owner })],
+      edns,
+    });
     const sent = stream || whole.length <= walk(asked).udpSize ? whole : reply(asked, { flags: FLAG.TC, edns });
     inTransit.push({ at: now + delay, deliver: () => receive(sent) });
   }
