@@ -43,12 +43,9 @@ export function countDatagrams(attempts: readonly ExchangeAttempt[]): number {
   return attempts.filter((attempt) => attempt.datagram).length;
 }
 
-/**
- * A query that waited for a connection which then closed has not been tried. Nor has one that was lost with a connection
- * that it shared: a client that asked directly would have had its own.
- */
+/** A query that was lost with a connection that it shared has not been tried: a client would have had its own. */
 export function countStreamTries(attempts: readonly ExchangeAttempt[]): number {
-  const sent = attempts.filter(({ datagram, failure }) => !datagram && !(failure?.unsent && failure.retryAtOnce));
+  const sent = attempts.filter(({ datagram }) => !datagram);
   const sharedLosses = sent.filter(({ failure }) => failure?.kind === 'closed' && failure.retryAtOnce).length;
   return sent.length - Math.min(sharedLosses, MAX_SHARED_LOSSES);
 }

@@ -182,8 +182,9 @@ export abstract class Connection implements Holder {
     this.wasSilent = true;
     this.retire();
     const cause = `a connection has been silent for ${SILENCE_MS} ms, so further queries use a new one`;
-    if (this.hasServed) this.upstream.fail(this.attempts(), { kind: 'stalled', cause, retryAtOnce: true });
-    else this.upstream.logFailure(cause);
+    // The queries of a connection that has never served are repeated elsewhere, if the protocol can do that.
+    if (!this.hasServed && this.repeatOn) this.upstream.logFailure(cause);
+    else this.upstream.fail(this.attempts(), { kind: 'stalled', cause, retryAtOnce: true });
     return true;
   }
 

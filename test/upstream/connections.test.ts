@@ -54,6 +54,15 @@ test('retries on a new connection when one has gone silent, on every transport',
   await Promise.all(['tcp', 'tls', 'https', 'http1'].map(check));
 });
 
+test.each(['tcp', 'tls', 'https', 'http1'] as const)('retries when a new %s connection never answers', async (kind) => {
+  const upstream = await startUpstream(
+    (asked, { port }) => (port === upstream.seen[0]!.port ? undefined : answer(asked)),
+    { kind },
+  );
+  const proxy = await launch(upstream, { timeout: '10s' });
+  expect(read(await proxy.ask(fresh())).rcode).toBe(RCODE.NOERROR);
+});
+
 test('puts together a reply that comes byte by byte', async () => {
   const upstream = await startUpstream(
     async (asked, { socket }) => {
