@@ -15,7 +15,7 @@ import type { TransportFailure } from '../transport/failure.js';
 import { streamTransport } from '../transport/streams.js';
 import type { Transport, TransportHost } from '../transport/transport.js';
 import { UdpTransport } from '../transport/udp.js';
-import { HEADER_SIZE } from '../wire/header.js';
+import { HEADER_SIZE, Rcode } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
 import { walk } from '../wire/walk.js';
 import { probeTag } from './probe.js';
@@ -126,7 +126,8 @@ export class Upstream implements TransportHost, StateHost {
         if (attempt.requestor.parties !== undefined) this.countReply(attempt, reply, fragmented);
         attempt.replies++;
       }
-      const mayBeFollowed = objection === undefined ? !attempt.datagram && attempt.query.isTransfer : attempt.datagram;
+      const isTransferring = !attempt.datagram && attempt.query.isTransfer && reply.rcode === Rcode.NOERROR;
+      const mayBeFollowed = objection === undefined ? isTransferring : attempt.datagram;
       if (!mayBeFollowed) attempt.release();
       this.state.onReply(attempt.query, bytes.length, attempt.datagram);
       attempt.requestor.onReply(attempt, reply, objection);

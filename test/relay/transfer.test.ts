@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { TransferProgress } from '../../src/relay/transfer-progress.js';
 import { walk } from '../../src/wire/walk.js';
 import { standstill, tcpClient } from '../support/client.js';
-import { RCODE, TYPE, address, answer, filler, query, read, record, reply, soa } from '../support/messages.js';
+import { RCODE, TYPE, address, answer, filler, frame, query, read, record, reply, soa } from '../support/messages.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
 import { startUpstream, type Seen } from '../support/upstream.js';
 
@@ -73,6 +73,13 @@ test('a signed transfer keeps its ID', async () => {
   client.send(signed);
   expect(await client.take(2)).toEqual(messagesOf(signed, '5 a | 5'));
   expect(upstream.seen[0]!.bytes).toEqual(signed);
+});
+
+test('a refusal ends a transfer, so the server may close behind it', async () => {
+  const upstream = await startUpstream((q, { socket }) => void socket!.end(frame(reply(q, { rcode: RCODE.REFUSED }))));
+  const proxy = await launch(upstream);
+  expect(read(await proxy.ask(AXFR, 'tcp')).rcode).toBe(RCODE.REFUSED);
+  expect(await proxy.metric('upstream_errors_total')).toBe(0);
 });
 
 test('the timeout runs between messages, not over the whole transfer', async () => {
