@@ -60,7 +60,7 @@ export class Message {
   signed = false;
   /** Anywhere, though only the end is right. */
   hasTsig = false;
-  /** A pointer leads to bytes that are not a name in their own right, so moving or changing those changes a name. */
+  /** A pointer leads to another, or to bytes that are no name in their own right, so that a change to them alters a name. */
   hasStrayPointer = false;
   /** A forbidden label if there is one, otherwise the first fault. */
   fault: Fault | undefined = undefined;

@@ -25,6 +25,8 @@ export const RECORDS_START = query(NAME).length;
 const FIRST_RDATA = RECORDS_START + 12;
 const MAX_TARGET = 0x3fff;
 const [OPAQUE, HIP] = [65280, 55];
+/** What comes before a HIP record's names, with an empty tag and key. */
+const HIP_FIELDS = Buffer.alloc(4);
 const LONG_LABELS = labels('a.'.repeat(118));
 
 function fill(room: number, part: Buffer): Buffer[] {
@@ -32,15 +34,16 @@ function fill(room: number, part: Buffer): Buffer[] {
 }
 
 /** A record of pointers that each lead to the one before, as far as pointers reach, and a pointer to the last. */
-function chain(room: number): [Buffer, Buffer] {
-  const links = Math.floor(Math.min(room / 2, MAX_TARGET - FIRST_RDATA) / 2);
-  const pointers = Array.from({ length: links }, (_, i) => (i === 0 ? QNAME : pointer(FIRST_RDATA + 2 * (i - 1))));
-  return [record(QNAME, OPAQUE, bytes(...pointers)), pointer(FIRST_RDATA + 2 * (links - 1))];
+function chain(room: number, type = OPAQUE, fields: Buffer = Buffer.alloc(0)): [Buffer, Buffer] {
+  const first = FIRST_RDATA + fields.length;
+  const links = Math.floor(Math.min(room / 2, MAX_TARGET - first) / 2);
+  const pointers = Array.from({ length: links }, (_, i) => (i === 0 ? QNAME : pointer(first + 2 * (i - 1))));
+  return [record(QNAME, type, bytes(fields, ...pointers)), pointer(first + 2 * (links - 1))];
 }
 
 /** HIP holds any number of names, so a name can take as little as its two bytes. */
 function manyNames(room: number, name: Buffer): Buffer {
-  return record(QNAME, HIP, bytes([0, 0], u16(0), ...fill(room - 16, name)));
+  return record(QNAME, HIP, bytes(HIP_FIELDS, ...fill(room - 16, name)));
 }
 
 const LAYOUTS: Record<string, (room: number) => QueryFields> = {
@@ -59,6 +62,10 @@ const LAYOUTS: Record<string, (room: number) => QueryFields> = {
   'owners at the end of a pointer chain': (room) => {
     const [links, last] = chain(room);
     return { answers: [links, ...fill(room - links.length, record(last, OPAQUE, []))] };
+  },
+  'addresses at the end of a chain of names': (room) => {
+    const [links, last] = chain(room, HIP, HIP_FIELDS);
+    return { answers: [links, ...fill(room - links.length, address(undefined, { owner: last }))] };
   },
   'two-byte names at the end of a pointer chain': (room) => {
     const [links, last] = chain(room);

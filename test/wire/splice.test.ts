@@ -84,6 +84,13 @@ test('whatever the walk accepts keeps its names, and is left without stray point
   fc.assert(property, SEEDED);
 });
 
+test('a chain of pointers is flattened, so that reading each owner does not follow it again', () => {
+  const owners = Array.from({ length: 500 }, (_, i) => (i === 0 ? QNAME : pointer(ASKED.length + 16 * (i - 1))));
+  const answers = owners.map((owner) => address('192.0.2.1', { owner }));
+  const flat = reply(ASKED, { answers: owners.map(() => address('192.0.2.1')) });
+  expect(Buffer.from(strip(reply(ASKED, { answers }))).equals(flat)).toBe(true);
+});
+
 test('a reply is given up if writing out its stray names would overfill a message', () => {
   const long = name('abc.'.repeat(60));
   const users = Array(400).fill(record(pointer(30), OPAQUE, []));
