@@ -102,6 +102,16 @@ test('an entry that comes back soon after its eviction outlasts the next flood',
   expect(store.find(keyOf(0))).not.toBe(NONE);
 });
 
+test('once emptied, it fills again before it evicts', async () => {
+  let evictions = 0;
+  const store = new Store(MIB, () => evictions++);
+  for (let i = 0; i < 20_000; i++) store.put(keyOf(i), 100);
+  await store.sweep((entry) => store.remove(entry));
+  evictions = 0;
+  for (let i = 0; i < 5000; i++) store.put(keyOf(100_000 + i), 100);
+  expect([store.entries, evictions]).toEqual([5000, 0]);
+});
+
 test('a sweep pauses often, and misses no entry that comes and goes around it', async () => {
   const store = new Store(16 * MIB, () => undefined);
   for (let i = 0; i < 30_000; i++) store.put(keyOf(i), 0);

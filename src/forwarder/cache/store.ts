@@ -97,7 +97,7 @@ export class Store {
     if (old !== NONE) this.remove(old);
 
     const size = Math.max(this.minWords, KEY + key.length + ((valueSize + 3) >> 2));
-    let entry = this.main.reserve(size);
+    let entry = this.freeRoomInMain(size);
     if (entry === NONE && (wasUsed || this.ghosts[this.ghostSlot(key.hash)] === key.hash))
       entry = this.roomInMain(size);
     if (entry === NONE) entry = this.roomInProbation(size);
@@ -146,18 +146,30 @@ export class Store {
   private roomInMain(size: number): number {
     const { words, main } = this;
     for (let chances = 0; chances < MAX_SECOND_CHANCES;) {
-      const room = main.reserve(size);
+      const room = this.freeRoomInMain(size);
       if (room !== NONE) return room;
       const oldest = main.tail;
+      if (words[oldest + USES] === 0) {
+        this.evict(oldest);
+        continue;
+      }
       const oldestSize = words[oldest + SIZE]!;
       main.release(oldestSize);
-      if (words[oldest + USES] === 0) this.evict(oldest);
-      if (words[oldest + USES] === DEAD) continue;
       words[oldest + USES]!--;
       this.move(oldest, main.reserve(oldestSize));
       chances++;
     }
     return NONE;
+  }
+
+  /** Room that costs no entry its place, or NONE. */
+  private freeRoomInMain(size: number): number {
+    const { words, main } = this;
+    for (;;) {
+      const room = main.reserve(size);
+      if (room !== NONE || words[main.tail + USES] !== DEAD) return room;
+      main.release(words[main.tail + SIZE]!);
+    }
   }
 
   private move(from: number, to: number): void {
