@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { freeAddress, saidIn, serve } from '../runtime/fixture.js';
 import {
   FLAG,
+  OPTION,
   QNAME,
   RCODE,
   TYPE,
@@ -12,6 +13,7 @@ import {
   filler,
   labels,
   message,
+  option,
   pointer,
   query,
   question,
@@ -150,6 +152,20 @@ describe.each(['relay', 'forwarder'] as const)('in %s mode', (mode) => {
     expect((await ask('far.example', { type: TYPE.TXT, edns: {} })).answers).toHaveLength(2);
   });
 
+  test("fits the target's error to the client", async () => {
+    const wordy = option(OPTION.EDE, bytes(u16(6), 'x'.repeat(600)));
+    const { upstream, proxy, ask } = await start((q) =>
+      reply(q, { rcode: RCODE.SERVFAIL, edns: { options: [wordy] } }),
+    );
+    const failed = await proxy.ask(query('far.example', { edns: { size: 512 } }));
+    expect(failed.length).toBeLessThanOrEqual(512);
+    expect(read(failed)).toMatchObject({ rcode: RCODE.SERVFAIL, edns: { errors: [{ code: 6 }] } });
+
+    // Its low four bits are NXDOMAIN.
+    upstream.handler = (q) => reply(q, { rcode: 19, edns: {} });
+    expect((await ask('far.example', { type: TYPE.TXT })).rcode).toBe(RCODE.SERVFAIL);
+  });
+
   test('finishes an alias that a reload has removed meanwhile', async () => {
     const { upstream, proxy, ask } = await start(silence);
     const pending = ask('far.example');
@@ -158,6 +174,15 @@ describe.each(['relay', 'forwarder'] as const)('in %s mode', (mode) => {
     for (const { bytes: asked, send } of upstream.seen) send(reply(asked, { answers: [address()], edns: {} }));
     expect(dataIn(await pending)).toEqual(['www.hosting.test', '192.0.2.1']);
   });
+});
+
+test('a route that a reload has made a relay takes no target from the cache', async () => {
+  const upstream = await startUpstream();
+  const proxy = await launch(upstream, { mode: 'forwarder', local: { records: RECORDS } });
+  await proxy.ask(query('far.example'));
+  await proxy.reload({ mode: 'relay' });
+  upstream.handler = (asked) => reply(asked, { answers: [address('192.0.2.99')], edns: {} });
+  expect(dataIn(read(await proxy.ask(query('far.example')))).at(-1)).toBe('192.0.2.99');
 });
 
 test.each([1, 2])('with %d workers, a changed hosts file is followed and its bad lines are logged', async (workers) => {

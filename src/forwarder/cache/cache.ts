@@ -50,10 +50,10 @@ export class Cache {
   /** Counts as a use of the entry. */
   find(question: Question, now: number): Entry | undefined {
     const { entries, values } = this;
-    const entry = this.locate(question, now);
+    const { enabled, prefetch, rotate } = question.partition.settings;
+    const entry = enabled ? this.locate(question, now) : NONE;
     if (entry === NONE) return undefined;
     const at = entries.valueAt(entry);
-    const { prefetch, rotate } = question.partition.settings;
     if (rotate) values.rotate(at);
     const found = values.read(at, now, entries.use(entry) && prefetch);
     return found.stale && values.isFailure(at) ? undefined : found;
