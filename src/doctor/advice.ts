@@ -27,16 +27,7 @@ const passes = ({ checks }: Examination, id: string): boolean =>
 const answersAtAll = (examination: Examination): boolean => ['plain', 'edns'].some((id) => passes(examination, id));
 
 const CONSEQUENCES: readonly Consequence[] = [
-  {
-    ids: ['plain'],
-    advise: (examination, { detail }) =>
-      answersAtAll(examination)
-        ? [`Queries without EDNS fail (${detail}). ${UPGRADE} Until then the forwarder asks with EDNS.`, 'forwarder']
-        : [
-            `A plain query fails (${detail}), so the other results say little. Check that the server takes queries ` +
-              'from this machine, and ask for a name that it can answer.',
-          ],
-  },
+  { ids: ['plain'], advise: adviseOnPlain },
   {
     ids: ['udp'],
     advise: () => ['The server answers only over TCP. Check the firewall for its UDP port; until then, use tcp://.'],
@@ -93,6 +84,21 @@ const CONSEQUENCES: readonly Consequence[] = [
 
 function failsValidators(_: Examination, { title, detail }: CheckResult): [string] {
   return [`Queries with the ${title} fail (${detail}), so DNSSEC cannot be validated. No setting helps. ${UPGRADE}`];
+}
+
+function adviseOnPlain(examination: Examination, { detail }: CheckResult): [string, ...Remedy[]] {
+  if (answersAtAll(examination)) {
+    return [`Queries without EDNS fail (${detail}). ${UPGRADE} Until then the forwarder asks with EDNS.`, 'forwarder'];
+  }
+  const failsAlike = examination.checks.some(({ id, result }) => id === 'edns' && result === 'undetermined');
+  const what = failsAlike
+    ? `The server returns ${detail} for this name, with and without EDNS`
+    : `A plain query fails (${detail})`;
+  const check =
+    detail === 'SERVFAIL'
+      ? "that the server reaches its own upstreams, and that the name's zone and its DNSSEC are sound"
+      : "that the server's access list admits this machine, and that it recurses or holds the name's zone";
+  return [`${what}, so the other results say little. Check ${check}, or ask for a name that it can answer.`];
 }
 
 function adviseOnEdns(examination: Examination, { detail }: CheckResult): [string, ...Remedy[]] {

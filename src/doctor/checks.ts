@@ -12,7 +12,7 @@ import { Family } from '../wire/options/client-subnet.js';
 import { CLIENT_COOKIE_SIZE } from '../wire/options/cookie.js';
 import { skipName } from '../wire/name.js';
 import { TYPE_AT, recordEnd } from '../wire/record.js';
-import { absent, deviation, fault, ok, rcodeText, type CheckResult } from './judgement.js';
+import { absent, deviation, fault, ok, rcodeText, undetermined, type CheckResult } from './judgement.js';
 import type { ProbeOutcome } from './server.js';
 
 const RRSIG = 46;
@@ -159,6 +159,10 @@ export function judge(check: Check, { reply, failure }: ProbeOutcome, baseline: 
   for (const expectation of check.expect) {
     const complaint = expectation(reply, baseline);
     if (complaint) return { ...row, ...(TOLERATED.includes(expectation) ? deviation : failed)(complaint) };
+  }
+  // The plain query's error is no fault of this form, but it does not show that the form works.
+  if (!isAnswer(reply.rcode) && reply.rcode === baseline.rcode) {
+    return { ...row, ...undetermined(`${rcode}, as to the plain query`) };
   }
   return { ...row, ...ok(check.remark?.(reply) ?? rcode) };
 }

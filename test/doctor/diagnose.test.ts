@@ -269,6 +269,16 @@ test.for([
   expect((await against(unless(applies, silence), 2000)).verdict).toEqual([expect.stringMatching(verdict)]);
 });
 
+test.for([
+  ['REFUSED', /access list/],
+  ['SERVFAIL', /DNSSEC/],
+] as const)('does not blame EDNS for %s to every form of a query', async ([rcode, hint]) => {
+  const report = await against((q) => reply(q.bytes, { rcode: RCODE[rcode], edns: q.hasOpt ? {} : undefined }));
+  expect(report).toMatchObject({ edns: true, configuration: null, verdict: [expect.stringMatching(hint)] });
+  expect(report.words).toContain(`${rcode} for this name, with and without EDNS`);
+  expect(report.row('do').result).toBe('undetermined');
+});
+
 test('prints no configuration for a server that refuses every query', async () => {
   const report = await against((query) => reply(query.bytes, { rcode: RCODE.REFUSED }));
   expect(report).toMatchObject({ configuration: null, verdict: [expect.stringContaining('(REFUSED)')] });
