@@ -69,14 +69,17 @@ function judgePath(trials: readonly Trial[], stillAnswers: boolean): Omit<Sizes,
   const swallowed = silent.flatMap(({ whole = Infinity, advertised }) =>
     whole <= advertised && whole > Math.max(largestReply, MIN_UDP_SIZE) ? [whole] : [],
   );
+  const least = Math.min(...silent.map(({ advertised }) => advertised));
   if (swallowed.length > 0) {
     const lostReply = Math.min(...swallowed);
-    const recommended = lostReply > SAFE_SIZE ? SAFE_SIZE : Math.max(largestReply, MIN_UDP_SIZE);
+    // A server may fill a size that the whole answer exceeds, so silence there is a lost datagram too.
+    const limit = Math.min(lostReply, least);
+    const arrived = trials.map(sizeOf).filter((size) => size < limit);
+    const recommended = limit > SAFE_SIZE ? SAFE_SIZE : Math.max(...arrived, MIN_UDP_SIZE);
     const path = fault(`black hole: ${lostReply} bytes were lost ${INSISTENT_SENDS} times in a row`);
     return { largestReply, lostReply, recommended, path };
   }
   if (silent.length > 0) {
-    const least = Math.min(...silent.map(({ advertised }) => advertised));
     const recommended = SIZES.findLast((size) => size < least && size <= SAFE_SIZE) ?? MIN_UDP_SIZE;
     return { largestReply, recommended, path: fault(`${SILENCE} to queries that advertise ${least} bytes`) };
   }

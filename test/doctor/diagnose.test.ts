@@ -4,7 +4,7 @@ import { diagnosisText } from '../../src/doctor/report-text.js';
 import { plain } from '../../src/terminal.js';
 import { walk } from '../../src/wire/walk.js';
 import { authority, filesOf } from '../support/certificate.js';
-import { FLAG, OPTION, RCODE, bytes, option, reply, withId } from '../support/messages.js';
+import { FLAG, OPTION, RCODE, bytes, filler, option, reply, withId } from '../support/messages.js';
 import { ALL_LISTENERS, launch } from '../support/proxy.js';
 import { startUpstream } from '../support/upstream.js';
 import { against, examine, losingAbove, serve, silence, unless } from './fixture.js';
@@ -71,6 +71,24 @@ describe('a path that loses datagrams', () => {
     expect(report).toMatchObject({ edns: true, blackHole: true, lostUdpReply: size, recommendedUdpSize: ladder[0] });
     expect(Object.keys(report.faults)).toEqual(['udp_size']);
     expect(report.settings).toMatchObject({ mode: 'forwarder', edns: { ladder } });
+  });
+
+  test.for([
+    [512, 512],
+    [1100, 1024],
+    [1300, 1232],
+  ])('above %i bytes gets %i from a server that fills each size', async ([limit, recommendedUdpSize]) => {
+    const isCut = (query, transport) => transport === 'udp' && query.hasOpt && query.udpSize < 1800;
+    const fills = unless(isCut, (query) => {
+      const cut = (size) => reply(query.bytes, { flags: FLAG.TC, answers: [filler(size)], edns: {} });
+      return cut(100 + query.udpSize - cut(100).length);
+    });
+    const isSweep = (query) => query.hasOpt && query.ednsVersion === 0;
+    const behindFirewall = (query, transport) => {
+      const sent = (isSweep(query) ? fills : modern)(query, transport);
+      return transport === 'udp' && sent.length > limit ? undefined : sent;
+    };
+    expect(await against(behindFirewall, 1800)).toMatchObject({ blackHole: true, recommendedUdpSize });
   });
 
   test('is no black hole if the answer is small and the advertised size is what gets dropped', async () => {
