@@ -119,3 +119,22 @@ test('counts messages by size, RCODE and advertised size', () => {
   });
   expect(summaryText(summary)).toMatch(/up to 512 +4 +1 +0\n.*up to 4096 +0 +1 +1\n.*No findings\./s);
 });
+
+describe('unanswered queries count', () => {
+  const lone = fragments(reply(query('lone'), LARGE), 1480, { back: true, server: 55 })[0];
+  const behindGap = [
+    segment(Buffer.alloc(0), { server: 55, back: true, syn: true }),
+    segment(frame(reply(query('held'))), { server: 55, back: true, at: 500 }),
+  ];
+  const lost = each(3, (n) => exchange(n, {}));
+  const sound = (time) => at(time, exchange('sound', {}, SOUND, { server: 54 }));
+
+  test.each([
+    ['a lone fragment is given up at the end', [lone, ...at(10, lost), ...sound(13)]],
+    ['a lone fragment is given up after 30 seconds', [lone, ...at(29, lost), ...sound(33), ...sound(40)]],
+    ['a message waits behind a gap', [...at(0, behindGap), ...at(10, lost), ...sound(13)]],
+    ['an earlier capture is appended', [...at(100, lost), ...sound(103), ...sound(0)]],
+  ])('though %s', (_, packets) => {
+    expect(summarise(packets)).toMatchObject({ unanswered: 3, findings: [{ kind: 'down', ...SERVER }] });
+  });
+});

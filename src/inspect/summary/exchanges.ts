@@ -40,8 +40,10 @@ export class Exchanges {
   constructor(private readonly conclude: (exchange: CapturedExchange) => void) {}
 
   advance(now: number): void {
-    this.now = now;
+    // Where captures were joined the clock goes back, and a query has waited until the end of its own.
+    this.now = Math.max(this.now, now);
     this.waiting.expire(now);
+    this.now = now;
   }
 
   addQuery(sighting: SeenMessage): void {

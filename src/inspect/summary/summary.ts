@@ -60,6 +60,8 @@ export class Summariser {
   private largestUdpReply: Example | undefined;
   private start = Infinity;
   private end = 0;
+  /** The furthest packet of the file that has given a message. */
+  private latest = { packet: 0, time: 0 };
   private hasTcp = false;
   private readonly servers = new Servers();
   private readonly clients = new Clients();
@@ -84,9 +86,12 @@ export class Summariser {
     const mayBeCut = shortfall !== undefined || message?.truncated === true;
     if (message ? message.fault && !(mayBeCut && message.fault.kind === 'cut_short') : !mayBeCut) counts.malformed++;
     if (!message) return;
-    this.exchanges.advance(time);
-    if ((message.flags & QR) === 0) this.addQuery({ ...captured, time, message });
-    else this.addReply({ ...captured, time, message });
+    // A message that waited in vain for a fragment or a segment comes late, and must not turn the clock back.
+    if (captured.packet >= this.latest.packet) this.latest = { packet: captured.packet, time };
+    const seen = { ...captured, time: this.latest.time, message };
+    this.exchanges.advance(seen.time);
+    if ((message.flags & QR) === 0) this.addQuery(seen);
+    else this.addReply(seen);
   }
 
   finish(packets: number): Summary {
