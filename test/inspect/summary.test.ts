@@ -138,3 +138,16 @@ describe('unanswered queries count', () => {
     expect(summarise(packets)).toMatchObject({ unanswered: 3, findings: [{ kind: 'down', ...SERVER }] });
   });
 });
+
+describe('with each packet seen on two interfaces', () => {
+  const twice = (packets) => packets.flatMap((packet) => [packet, packet]);
+  const refused = each(5, (n) => exchange(n, {}, { rcode: RCODE.REFUSED, edns: {} }));
+
+  test('a failing server is named', () => {
+    expect(findingsOf(twice(refused))).toMatchObject([{ kind: 'failing', count: 5, ...SERVER }]);
+  });
+
+  test('a reply whose query is missing still speaks for the server', () => {
+    expect(findingsOf(twice([...refused, exchange('sound', {}, SOUND)[1]]))).toEqual([]);
+  });
+});

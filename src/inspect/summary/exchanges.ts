@@ -36,6 +36,8 @@ export class Exchanges {
   private readonly waiting = new Recent<CapturedExchange>(LIMITS, (exchange) => {
     if (this.now - exchange.query.time >= MIN_WAIT) this.conclude(exchange);
   });
+  /** When the latest replies were seen. */
+  private readonly replied = new Recent<number>({ entries: LIMITS.entries, idle: SAME_PACKET });
 
   constructor(private readonly conclude: (exchange: CapturedExchange) => void) {}
 
@@ -43,6 +45,7 @@ export class Exchanges {
     // Where captures were joined the clock goes back, and a query has waited until the end of its own.
     this.now = Math.max(this.now, now);
     this.waiting.expire(now);
+    this.replied.expire(now);
     this.now = now;
   }
 
@@ -60,8 +63,15 @@ export class Exchanges {
     this.waiting.set(key, exchange, sighting.time, message.bytes.length);
   }
 
+  /** Whether this reply was just seen on another interface. Ask before adding it. */
+  isCopy(reply: SeenMessage): boolean {
+    const key = keyOf(reply, reply.to, reply.from);
+    return !this.waiting.get(key) && reply.time - (this.replied.get(key) ?? -Infinity) < SAME_PACKET;
+  }
+
   addReply(reply: SeenMessage): void {
     const key = keyOf(reply, reply.to, reply.from);
+    this.replied.set(key, reply.time, reply.time);
     const exchange = this.waiting.get(key);
     if (!exchange || (reply.message.questionEnd !== 0 && !reply.message.asksSameAs(exchange.query.message))) return;
     this.waiting.delete(key);

@@ -52,10 +52,11 @@ export class Servers {
   overflowed = false;
 
   /** Whether or not its query is in the capture. */
-  addReply({ from, transport, size, shortfall }: SeenMessage): void {
+  addReply({ from, transport, size, shortfall }: SeenMessage, isCopy: boolean): void {
     const server = this.serverAt(from.toString());
     if (!server) return;
-    server.replies++;
+    // Failures are counted once for each exchange, and compared with this.
+    if (!isCopy) server.replies++;
     if (transport !== 'udp') return;
     server.udpReplies++;
     if (shortfall !== 'fragments') server.largestUdpReply = Math.max(server.largestUdpReply, size);

@@ -128,7 +128,7 @@ export class Summariser {
     count(this.rcodes, statusName(message.rcode));
     if (transport === 'udp' && size > (this.largestUdpReply?.size ?? 0))
       this.largestUdpReply = exampleOf(message, size);
-    this.servers.addReply(reply);
+    this.servers.addReply(reply, this.exchanges.isCopy(reply));
     this.exchanges.addReply(reply);
   }
 
