@@ -3,8 +3,8 @@ import type { QueryForm } from '../client/query.js';
 import { Rcode } from '../wire/header.js';
 import { OptionCode } from '../wire/opt.js';
 import { CLIENT_COOKIE_SIZE, holdsServerCookie } from '../wire/options/cookie.js';
-import { absent, fault, ok, rcodeText, type Judgement } from './judgement.js';
-import type { Channel, Server } from './server.js';
+import { absent, fault, ok, rcodeText, undetermined, type Judgement } from './judgement.js';
+import { SILENCE, type Channel, type Server } from './server.js';
 
 const withCookie = (cookie: Uint8Array): QueryForm => ({
   edns: { options: [{ code: OptionCode.cookie, data: cookie }] },
@@ -23,6 +23,7 @@ export async function testCookies(server: Server, channel: Channel): Promise<Jud
   if (!holdsServerCookie(cookie.length)) return fault('the reply has no server cookie of 8 to 32 bytes');
 
   const second = await server.ask(withCookie(cookie), channel);
+  if (second.failure === SILENCE && first.late) return undetermined('the server is too slow');
   if (!second.reply) return fault(`${second.failure}, once its own cookie is sent`);
   if (second.reply.rcode === Rcode.BADCOOKIE) return fault('the server rejects its own cookie');
   return ok(first.reply.rcode === Rcode.BADCOOKIE ? 'required, and its own is accepted' : 'its own is accepted');

@@ -1,4 +1,4 @@
-/** The order of the examination. Its stages wait six times at most, which bounds the whole. */
+/** The order of the examination. Its stages wait seven times at most, which bounds the whole. */
 import type { TransportName } from '../net/service-url.js';
 import { Rcode } from '../wire/header.js';
 import { CHECKS, DO_BIT, EDNS, EDNS_OVER_TCP, PLAIN, TCP, judge, showsEdns, type Check } from './checks.js';
@@ -86,7 +86,7 @@ export async function examineServer(server: Server, onProgress: (stage: string) 
 
 /** With and without EDNS, since some servers ignore one of the two. It also fills a resolver's cache. */
 async function contact(server: Server, channel: Channel): Promise<ProbeOutcome> {
-  const [plain, edns] = await Promise.all([server.ask(PLAIN.probe, channel), server.ask(EDNS.probe, channel)]);
+  const [plain, edns] = await Promise.all([server.insist(PLAIN.probe, channel), server.insist(EDNS.probe, channel)]);
   return edns.reply && !plain.reply ? edns : plain;
 }
 

@@ -12,7 +12,7 @@ import type { Subject } from './configuration.js';
 import { examineServer, type Examination } from './examine.js';
 import { Server } from './server.js';
 
-/** With six waits of an examination and this one, doctor ends within 30 seconds. */
+/** With seven waits of an examination and this one, doctor ends within 30 seconds. */
 const LOOKUP_MS = 4000;
 const PATIENCE_MS = 3500;
 

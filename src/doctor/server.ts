@@ -16,7 +16,13 @@ import type { Message } from '../wire/message.js';
 export type Channel = 'udp' | 'stream';
 
 export type ProbeOutcome =
-  { readonly reply: Message; readonly failure?: undefined } | { readonly reply?: undefined; readonly failure: string };
+  | {
+      readonly reply: Message;
+      readonly failure?: undefined;
+      /** It came later than one `ask` waits. */
+      readonly late?: boolean;
+    }
+  | { readonly reply?: undefined; readonly failure: string; readonly late?: undefined };
 
 export const SILENCE = 'no reply';
 /** When a datagram is sent, in shares of the patience. A late reply to an earlier one still counts. */
@@ -40,15 +46,45 @@ export class Server {
     this.dialer = new Dialer(config, address);
   }
 
-  async ask(probe: QueryForm, channel: Channel): Promise<ProbeOutcome> {
+  ask(probe: QueryForm, channel: Channel): Promise<ProbeOutcome> {
+    return this.attempt(probe, channel, this.patience);
+  }
+
+  /**
+   * Asks a second time, from another port, before it takes a failure for the server's doing. The first attempt goes on
+   * listening meanwhile, since a slow server would outlast each of the two.
+   */
+  async insist(probe: QueryForm, channel: Channel): Promise<ProbeOutcome> {
+    const settled = new AbortController();
+    const { signal } = settled;
+    try {
+      const first = this.attempt(probe, channel, 2 * this.patience, signal);
+      const early = await Promise.race([first, delay(this.patience, undefined, { signal })]);
+      if (early?.reply) return early;
+      const second = this.attempt(probe, channel, this.patience, signal);
+      const slow = first.then((outcome) => (outcome.reply ? { ...outcome, late: true } : second));
+      return await Promise.race([slow, second.then((outcome) => (outcome.reply ? outcome : slow))]);
+    } finally {
+      settled.abort();
+    }
+  }
+
+  private async attempt(
+    probe: QueryForm,
+    channel: Channel,
+    wait: number,
+    settled?: AbortSignal,
+  ): Promise<ProbeOutcome> {
     const now = performance.now();
     this.nextTurn = Math.max(now, this.nextTurn + SPACING_MS);
     await delay(this.nextTurn - now);
+    if (settled?.aborted) return { failure: SILENCE };
 
     const query = encodeQuery(this.question, probe);
     const delays = SEND_TIMES.map((share) => share * this.patience);
     const done = new AbortController();
-    const timer = setTimeout(() => done.abort(), this.patience);
+    const timer = setTimeout(() => done.abort(), wait);
+    settled?.addEventListener('abort', () => done.abort());
     try {
       if (channel === 'udp') return { reply: await overUdp(this.address, query, delays, done.signal) };
       const socket = await this.connect(done.signal);
@@ -61,12 +97,6 @@ export class Server {
       clearTimeout(timer);
       done.abort();
     }
-  }
-
-  /** Asks a second time, from another port, before it takes a failure for the server's doing. */
-  async insist(probe: QueryForm, channel: Channel): Promise<ProbeOutcome> {
-    const outcome = await this.ask(probe, channel);
-    return outcome.reply ? outcome : this.ask(probe, channel);
   }
 
   private connect(signal: AbortSignal): Promise<Socket> {

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { lossy, modern, preEdns } from '../../src/demo/behaviours.js';
 import { diagnosisText } from '../../src/doctor/report-text.js';
@@ -33,6 +34,21 @@ describe('a sound server', () => {
     const dropsFirstTwo = ({ id }, transport) =>
       transport === 'udp' && tries.set(id, (tries.get(id) ?? 0) + 1).get(id) < 3;
     expect((await against(unless(dropsFirstTwo, silence), 2000)).faults).toEqual({});
+  });
+
+  test.for(['udp', 'tcp'])('is heard over %s though it replies only after the first wait', async (scheme) => {
+    const patience = 2000;
+    const slow = async (query, transport) => {
+      await delay(1.1 * patience);
+      const cookie = query.optionData(OPTION.COOKIE);
+      if (!cookie) return modern(query, transport);
+      const options = [option(OPTION.COOKIE, bytes(cookie.subarray(0, 8), Buffer.alloc(8)))];
+      return reply(query.bytes, { edns: { options } });
+    };
+    const { url } = await serve(slow);
+    const report = await examine({ url: `${scheme}://${url.replace(/^\w+:\/\//, '')}` }, 100, patience);
+    expect(report.faults).toEqual({});
+    expect(report.transport).toBe(scheme);
   });
 
   test('is not blamed for replies with another ID or question', async () => {
