@@ -20,7 +20,8 @@ export interface CheckResult extends Judgement {
 }
 
 export const ok = (detail: string): Judgement => ({ result: 'ok', detail });
-export const fault = (detail: string): Judgement => ({ result: 'fault', detail });
+/** The detail can quote the server, as with the names in its certificate, and must stay text on a terminal. */
+export const fault = (detail: string): Judgement => ({ result: 'fault', detail: detail.replace(/\p{C}/gu, '?') });
 export const deviation = (detail: string): Judgement => ({ ...fault(detail), harmless: true });
 export const absent = (detail: string): Judgement => ({ result: 'absent', detail });
 export const undetermined = (why: string): Judgement => ({ result: 'undetermined', detail: `not determined: ${why}` });

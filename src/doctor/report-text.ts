@@ -29,10 +29,8 @@ export function diagnosisText(report: Diagnosis, question: string, paint: Paint)
 }
 
 function rowText({ title, result, detail, rule, harmless }: CheckResult, titleWidth: number, paint: Paint): string {
-  // A detail can quote the server, as with the names in its certificate.
-  const printable = detail.replace(/\p{C}/gu, '?');
   const source = result === 'fault' && rule !== '' ? paint('dim', ` (${rule})`) : '';
-  const text = result === 'ok' || result === 'absent' ? paint('dim', printable) : printable;
+  const text = result === 'ok' || result === 'absent' ? paint('dim', detail) : detail;
   return `  ${harmless ? paint('yellow', '~') : paint(...MARKS[result])} ${title.padEnd(titleWidth)}  ${text}${source}`;
 }
 

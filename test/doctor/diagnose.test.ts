@@ -1,8 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { lossy, modern, preEdns } from '../../src/demo/behaviours.js';
-import { diagnosisText } from '../../src/doctor/report-text.js';
-import { plain } from '../../src/terminal.js';
 import { walk } from '../../src/wire/walk.js';
 import { authority, filesOf } from '../support/certificate.js';
 import { FLAG, OPTION, RCODE, bytes, filler, option, reply, withId } from '../support/messages.js';
@@ -319,7 +317,11 @@ test('prints no configuration for a server that refuses every query', async () =
 });
 
 test("a server's words reach the terminal without control codes", async () => {
-  const report = await against(modern);
-  const checks = [{ ...report.checks[0], detail: 'a\x1b[2Jb' }];
-  expect(diagnosisText({ ...report, checks }, 'a. A', plain)).toContain('a?[2Jb');
+  const respond = (query, { http }) =>
+    walk(query).hasOpt
+      ? modern(walk(query), 'tcp')
+      : void http.response.writeHead(200, { 'content-type': 'a\x9b2jb' }).end();
+  const { text, words, checks } = await examine((await startUpstream(respond, { kind: 'http1' })).entry);
+  expect(words).toContain('a?2jb');
+  expect(text + JSON.stringify(checks)).not.toContain('\x9b');
 });
