@@ -7,6 +7,9 @@ a dump from Wireshark, tcpdump -X, xxd or hexdump -C, the base64url or whole URL
 of a DoH GET, or the bytes themselves. Fragments and TCP segments are put
 together. The exit status is 0 whatever the verdict.
 
+All on port 53 is taken for DNS, and all between 1053 and a port from 32768 up.
+Elsewhere a well-formed message must first show a server, or --port name it.
+
 Examples:
   edns-proxy inspect 1234 0100 0001 0000 0000 0000 410e d074 00 000c 0001
   edns-proxy inspect AAABAAABAAAAAAAAA3d3dwdleGFtcGxlAAABAAE
@@ -30,7 +33,7 @@ export function addInspectCommand(program: Command): void {
     .argument('[message...]', 'hex, base64url or a file (default: standard input)')
     .option('--json', 'print one line of JSON for each message')
     .option('--summary', "print a capture's sizes and findings instead of its messages")
-    .option('--port <port>', 'take all on this port for DNS, as on 53 and 1053; may be repeated', addPort)
+    .option('--port <port>', 'take all on this port for DNS, as on 53; may be repeated', addPort)
     // One message in 64 starts with a hyphen in base64url.
     .allowUnknownOption()
     .addHelpText('after', HELP)

@@ -1,4 +1,6 @@
+import { Command } from 'commander';
 import { describe, expect, test } from 'vitest';
+import { addInspectCommand } from '../../src/cli/inspect.js';
 import { LINK, datagram, ethernet, ipv4, ipv6, pcap, pcapng, udp, vxlan } from '../support/capture.js';
 import { bytes, hex, query, reply } from '../support/messages.js';
 import { readCapture } from './fixture.js';
@@ -93,5 +95,13 @@ describe('away from port 53', () => {
     expect(messagesOf([on(5300, FAULTY), on(5300, QUERY), on(5300, FAULTY)])).toEqual([QUERY, FAULTY]);
     expect(messagesOf([on(5300, FAULTY)], [5300])).toEqual([FAULTY]);
     expect(messagesOf([on(1053, FAULTY)])).toEqual([FAULTY]);
+  });
+
+  test('a faulty message counts from any client at the ports that the help of --port names', () => {
+    const program = new Command();
+    addInspectCommand(program);
+    const { description } = program.commands[0].options.find(({ long }) => long === '--port');
+    for (const port of description.match(/\d+/g))
+      expect(messagesOf([on(Number(port), FAULTY, 2000)])).toEqual([FAULTY]);
   });
 });
