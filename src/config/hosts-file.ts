@@ -30,7 +30,7 @@ function encodeName(written: string): number {
   return text.length + 2;
 }
 
-const quoted = (word: string): string => JSON.stringify(word.slice(0, 80)).replace(/\p{C}/gu, '?');
+const quoted = (word: string): string => JSON.stringify(word.slice(0, 80)).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?');
 
 export class HostsReader {
   /** The names that were taken, repeats included. */

@@ -91,7 +91,9 @@ function readHex(text: string): Uint8Array {
     const digits = word.replace(/^0?x|(?<=[\da-f]{2})0x/gi, '');
     const stranger = /[^\da-f]/iu.exec(digits)?.[0];
     if (stranger !== undefined) {
-      const shown = /\p{C}/u.test(stranger) ? `U+${stranger.codePointAt(0)!.toString(16)}` : `"${stranger}"`;
+      const shown = /[\p{C}\p{Zl}\p{Zp}]/u.test(stranger)
+        ? `U+${stranger.codePointAt(0)!.toString(16)}`
+        : `"${stranger}"`;
       throw new UsageError(`the input is not hex, a hex dump or base64url: ${shown} is no hex digit`);
     }
     // As in C, where 0x1 is a whole byte.

@@ -58,7 +58,8 @@ function explaining<T>(text: string, complaint: string, work: () => T): T {
     return work();
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
-    const shown = text.slice(0, MAX_QUOTED).replace(/\p{C}/gu, '?') + (text.length > MAX_QUOTED ? '…' : '');
+    const shown =
+      text.slice(0, MAX_QUOTED).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?') + (text.length > MAX_QUOTED ? '…' : '');
     throw new UsageError(`"${shown}" ${complaint}: ${error.message}`);
   }
 }

@@ -19,8 +19,8 @@ export function createLog(level: Config['log']['level'], sink: LogSink, base?: o
 
 const MAX_UNREAD_BYTES = 1024 * 1024;
 
-/** The control and format characters that JSON need not escape. JSON lines reach terminals too. */
-const RAW_IN_JSON = /[\x7f-\x9f\p{Cf}]/gu;
+/** What JSON need not escape, though terminals obey it or readers of lines, such as Node's, split at it. */
+const RAW_IN_JSON = /[\x7f-\x9f\p{Cf}\p{Zl}\p{Zp}]/gu;
 
 function jsonEscape(character: string): string {
   return character.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
@@ -48,11 +48,19 @@ export class LogOutput implements LogSink {
 }
 
 function readableLine(json: string): string {
-  const { time, level, msg, ...fields } = JSON.parse(json) as { time: string; level: string; msg: string };
-  const details = Object.entries(fields).map(([key, value]) => {
-    return `${key}=${typeof value === 'string' && /^\S+$/.test(value) ? value : JSON.stringify(value)}`;
-  });
-  const line = [time.slice(11, 19), level.toUpperCase().padEnd(5), msg, ...details].join(' ');
   // Some text comes from peers, such as a certificate's names. It must not reach a terminal as control codes.
-  return `${line.replace(/[\p{Cc}\p{Cf}]/gu, (code) => `\\u{${code.codePointAt(0)!.toString(16)}}`)}\n`;
+  return `${textOf(json).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (code) => `\\u{${code.codePointAt(0)!.toString(16)}}`)}\n`;
+}
+
+function textOf(json: string): string {
+  try {
+    const { time, level, msg, ...fields } = JSON.parse(json) as { time: string; level: string; msg: string };
+    const details = Object.entries(fields).map(([key, value]) => {
+      return `${key}=${typeof value === 'string' && /^\S+$/.test(value) ? value : JSON.stringify(value)}`;
+    });
+    return [time.slice(11, 19), level.toUpperCase().padEnd(5), msg, ...details].join(' ');
+  } catch {
+    // A worker may die in the middle of a line, or have loaded code that prints.
+    return json.trimEnd();
+  }
 }

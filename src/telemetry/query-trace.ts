@@ -69,7 +69,7 @@ function firstExtendedError(reply: Message): MessageSummary['extendedError'] {
   const errors = extendedErrorsOf(reply);
   if (errors.length === 0) return undefined;
   // JSON leaves some control characters as they are, and a log may be read on a terminal.
-  return { code: readU16(errors, OPTION_HEADER_SIZE), text: errorText(errors).replace(/\p{C}/gu, '?') };
+  return { code: readU16(errors, OPTION_HEADER_SIZE), text: errorText(errors).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?') };
 }
 
 /** Gathers what happens to one query, and hands it over when the query ends. */

@@ -1,17 +1,19 @@
 import { readlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { udpClient } from '../support/client.js';
 import { startCommand } from '../support/command.js';
 import { query } from '../support/messages.js';
+import { scratch } from '../support/scratch.js';
 import { startUpstream } from '../support/upstream.js';
 import { childrenOf } from '../support/usage.js';
 import { freeAddress } from './fixture.js';
 
 describe.runIf(process.platform === 'linux')('the output of workers', () => {
-  async function serve() {
+  async function serve(env = {}) {
     const listen = await freeAddress();
     const args = ['serve', '--listen', listen, '--admin', '127.0.0.1:0', '--upstream', (await startUpstream()).url];
-    const run = startCommand(args, { env: { EDNS_PROXY_WORKERS: '2', EDNS_PROXY_LOG_QUERIES: '1' } });
+    const run = startCommand(args, { env: { EDNS_PROXY_WORKERS: '2', EDNS_PROXY_LOG_QUERIES: '1', ...env } });
     return { run, pid: run.child.pid!, admin: await run.at('admin') };
   }
 
@@ -20,6 +22,16 @@ describe.runIf(process.platform === 'linux')('the output of workers', () => {
     const outputsOf = (owner: number) => [1, 2].map((fd) => readlinkSync(`/proc/${owner}/fd/${fd}`));
     const outputs = [pid, ...childrenOf(pid)].flatMap(outputsOf);
     expect(new Set(outputs).size).toBe(6);
+  });
+
+  test('cannot end the main process with a line that only looks like one of the log', async () => {
+    const preload = `if (process.send) console.log('{x}\\n{"time":1}\\n{"a":{"cut":"short"}');`;
+    const { run } = await serve({
+      EDNS_PROXY_LOG_FORMAT: 'text',
+      NODE_OPTIONS: `--require ${join(scratch({ 'preload.cjs': preload }), 'preload.cjs')}`,
+    });
+    await (await udpClient(await run.at('udp'))).ask(query());
+    await run.waitFor(/INFO +query/);
   });
 
   test('counts the lines that are lost while the main process falls behind', async () => {

@@ -7,7 +7,7 @@ import { FLAG, OPTION, answer, option, query, reply } from '../support/messages.
 import { launch } from '../support/proxy.js';
 import { startUpstream } from '../support/upstream.js';
 
-const HOSTILE = 'a\x1b[2J\n\x9b\x7f\u202e\u{e0001}z';
+const HOSTILE = 'a\x1b[2J\n\x9b\x7f\u202e\u2028\u2029\u{e0001}z';
 
 function lineFor(format: 'auto' | 'json' | 'text', isTTY: boolean, text: string): string {
   const stream = Object.assign(new PassThrough({ encoding: 'utf8' }), { isTTY });
@@ -95,5 +95,15 @@ describe('the query log', () => {
     for (let i = 0; i < 400; i++) client.send(query());
     await client.take(400);
     expect(queriesIn(proxy.logs).length).toSatisfy((count: number) => count > 40 && count < 160);
+  });
+});
+
+test('line and paragraph separators from an upstream do not reach the query log', async () => {
+  const error = option(15, Buffer.from('\0\0a\u2028{x}\u2029z'));
+  const upstream = await startUpstream((sent) => reply(sent, { edns: { options: [error] } }));
+  const proxy = await launch(upstream, { log: { queries: 1 } });
+  await proxy.ask(query('example', { edns: {} }));
+  expect(proxy.logs.find(({ msg }) => msg === 'query')).toMatchObject({
+    reply: { extendedError: { text: 'a?{x}?z' } },
   });
 });
