@@ -53,6 +53,7 @@ export class Discovery implements Source {
     clearTimeout(this.timer);
     this.resolver?.cancel();
     for (const upstream of this.upstreams) upstream.close();
+    this.host.telemetry.findings.forgetUpstream(this.upstream.url.text);
     this.releaseLabel();
   }
 

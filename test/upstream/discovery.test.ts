@@ -83,6 +83,13 @@ test('a name without an address is the finding down, until it has one', async ()
   expect((await proxy.instance.report()).findings).toEqual([]);
 });
 
+test('the finding down goes with a name that a reload removes', async () => {
+  const { first, proxy } = await headlessService(naming());
+  expect((await proxy.instance.report()).findings).toMatchObject([{ kind: 'down' }]);
+  await proxy.reload({ upstreams: first.url });
+  expect((await proxy.instance.report()).findings).toEqual([]);
+});
+
 test('leaves out its own listener', async () => {
   const upstream = await startUpstream(answer, { host: '127.0.0.2' });
   const bootstrap = await startUpstream(naming('127.0.0.2', '127.0.0.5'));
