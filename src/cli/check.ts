@@ -1,6 +1,4 @@
-import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
-import type { Sources } from '../config/load.js';
 import { UsageError } from '../errors.js';
 import { writeToStderr } from '../telemetry/journal.js';
 import { addConfigFlags, sourcesFrom, type ConfigFlags } from './sources.js';
@@ -23,17 +21,6 @@ export function addCheckCommand(program: Command): void {
     .action(check);
 }
 
-/** The first file that `sources` name and that is not there. Keys and values are checked before any is read. */
-async function missingFile(sources: Sources): Promise<string | undefined> {
-  const { loadConfig } = await import('../config/load.js');
-  const files: string[] = [];
-  try {
-    loadConfig({ ...sources, onFile: (path) => files.push(path) });
-  } catch {
-    return files.slice(sources.file === undefined ? 0 : 1).find((path) => !existsSync(path));
-  }
-}
-
 function counted(count: number, noun: string): string[] {
   return count === 0 ? [] : [`${count} ${noun}${count === 1 ? '' : 's'}`];
 }
@@ -43,13 +30,15 @@ async function check(file: string | undefined, flags: ConfigFlags & { allowMissi
   if (sources.file === undefined && !sources.overrides?.length)
     throw new UsageError('name the file to check, with or without --config, or give the flags of serve');
   const subject = sources.file ?? 'the configuration';
-  const missing = flags.allowMissingFiles && (await missingFile(sources));
-  if (missing) return void process.stdout.write(`${subject} is valid up to ${missing}, which is not there yet\n`);
+  const missing = new Set<string>();
   const { loadConfig } = await import('../config/load.js');
   const { listen, defaultRoute, routes, local } = loadConfig({
     ...sources,
     onWarning: (message) => writeToStderr('warn', `warning: ${message}`),
+    onMissingFile: flags.allowMissingFiles ? (path) => missing.add(path) : undefined,
   });
+  if (missing.size > 0)
+    return void process.stdout.write(`${subject} is valid but for what is not there yet: ${[...missing].join(', ')}\n`);
   const upstreams = defaultRoute.upstreams.map(({ url }) => url.text).join(', ');
   const counts = [counted(routes.length, 'more route'), counted(local.names?.count ?? 0, 'local name')].flat();
   const others =

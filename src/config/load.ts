@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { UsageError } from '../errors.js';
@@ -23,6 +24,8 @@ export interface Sources {
   readonly resolvConf?: string;
   /** Told of each file before it is read, even if reading or loading then fails. */
   readonly onFile?: (path: string) => void;
+  /** Told of each named file that is not there, which is then no error. Such a Config is fit only for checking. */
+  readonly onMissingFile?: (path: string) => void;
   /** Told of what loads but cannot be as it was meant, with its place. */
   readonly onWarning?: (message: string) => void;
   /** Takes the place of reading a file from the disk. A hosts file that is a regular file is read in pieces instead. */
@@ -83,6 +86,11 @@ function* loadingSteps(sources: Sources): Generator<void, Config> {
     absolutePath,
     resolvConf,
     warn,
+    skips(path: KeyPath, name: string): boolean {
+      if (!sources.onMissingFile || existsSync(absolutePath(path, name))) return false;
+      sources.onMissingFile(absolutePath(path, name));
+      return true;
+    },
     read(path: KeyPath, name: string): string {
       try {
         return readFile(watched(path, name));

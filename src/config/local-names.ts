@@ -15,6 +15,7 @@ const RECORDS_PER_STEP = 128;
 
 export interface HostsFiles {
   absolutePath(path: KeyPath, file: string): string;
+  skips(path: KeyPath, file: string): boolean;
   /** The lines of the file that the key at `path` names, some at a time. */
   readLines(path: KeyPath, file: string): Iterable<readonly string[]>;
   warn(message: string): void;
@@ -84,6 +85,7 @@ function* addHosts(
   file: string,
   files: HostsFiles,
 ): Generator<void> {
+  if (files.skips(path, file)) return;
   const place = files.absolutePath(path, file);
   let [number, skipped] = [0, 0];
   const reader = new HostsReader(table, ttl, (reason) => {

@@ -121,6 +121,7 @@ function systemServers(path: KeyPath, files: Files): ServiceUrl[] {
 }
 
 function systemUpstreams(listen: readonly ListenUrl[], files: Files): UpstreamConfig[] {
+  if (files.skips(['upstreams'], files.resolvConf)) return [];
   const all = systemServers(['upstreams'], files);
   const others = all.filter((url) => !ownListener(url, listen));
   if (others.length > 0) return others.map((url) => ({ url, proxyProtocol: false }));

@@ -38,3 +38,27 @@ test('takes flags alone, but not two files', async () => {
   expect((await check('', ['--upstream', '127.0.0.1:5300'])).status).toBe(0);
   expect((await check('', ['proxy.yaml', '--config', 'other.yaml'])).status).toBe(2);
 });
+
+const LATE = '{ url: "tls://192.0.2.1", ca: late.pem }';
+const checkEarly = (text: string) => check(text, ['proxy.yaml', '--allow-missing-files']);
+
+test.each([
+  [`upstreams: [${LATE}]\nroutes: [{ zones: a.example }, { zones: a.example }]`, 'has this zone already'],
+  [`upstreams: [${LATE}, 127.0.0.1:1053]`, 'our own listener'],
+  [`upstreams: [${LATE}]\ncookies: { secretFile: proxy.yaml }`, '32 hex digits'],
+  ['upstreams: 192.0.2.1\ntls: { cert: late.pem, key: proxy.yaml }', 'private key'],
+])('a missing file that is allowed hides no other mistake: %j', async (text, cause) => {
+  expect(await checkEarly(text)).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) });
+});
+
+test('names every missing file that it allows', async () => {
+  const { status, stdout, stderr } = await checkEarly(`
+listen: tls://127.0.0.1:8853
+upstreams: [${LATE}]
+tls: { cert: late.crt, key: late.key }
+cookies: { secretFile: late.secret }
+control: { tokenFile: late.token }
+local: { hosts: late.hosts }`);
+  expect([status, stderr]).toEqual([0, '']);
+  expect(stdout.match(/(?<=late\.)\w+/g)!.sort()).toEqual(['crt', 'hosts', 'key', 'pem', 'secret', 'token']);
+});
