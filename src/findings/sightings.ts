@@ -3,6 +3,7 @@
  * worker, so the sightings of all go to one detector.
  */
 import { mix, type Endpoint } from '../net/endpoint.js';
+import { socketHost } from '../net/interfaces.js';
 import type { Clock } from '../time/clock.js';
 import { readU16 } from '../wire/bytes.js';
 import { FLAGS_AT, HEADER_SIZE, TC } from '../wire/header.js';
@@ -61,6 +62,8 @@ export class SightingRecorder {
   private batch: SightingBatch = [];
   private left = { ...QUOTAS };
   private readonly streamClients = new Set<number>();
+  /** The names of interfaces, by index. Kept for one batch, since they are dear to ask for and can change. */
+  private readonly zones = new Map<number, string>();
   /** By a hash of the client, or of client and question. Those that share a slot are all watched. */
   private readonly watchedUntil = new Float64Array(WATCH_SLOTS);
   private anyWatchedUntil = 0;
@@ -95,13 +98,20 @@ export class SightingRecorder {
     if (this.left.stream < 0 || streamClients.has(key)) return;
     streamClients.add(key);
     const time = this.clock.now + CLOCK_OFFSET;
-    this.add(--this.left.stream < 0 ? { kind: 'streams_missed', time } : { kind: 'stream', time, client: client.host });
+    this.add(
+      --this.left.stream < 0 ? { kind: 'streams_missed', time } : { kind: 'stream', time, client: this.nameOf(client) },
+    );
   }
 
   noteBinaryLabel(client: Endpoint, example: () => Example): void {
     if (this.left.binary_label === 0) return;
     this.left.binary_label--;
-    this.add({ kind: 'binary_label', time: this.clock.now + CLOCK_OFFSET, client: client.host, example: example() });
+    this.add({
+      kind: 'binary_label',
+      time: this.clock.now + CLOCK_OFFSET,
+      client: this.nameOf(client),
+      example: example(),
+    });
   }
 
   flush(): void {
@@ -110,11 +120,20 @@ export class SightingRecorder {
     this.batch = [];
     this.left = { ...QUOTAS };
     this.streamClients.clear();
+    this.zones.clear();
     this.deliver(batch);
   }
 
   close(): void {
     this.alarm.close();
+  }
+
+  /** Batch UDP gives a link-local client's interface as an index, and Node as a name. It is one client. */
+  private nameOf(client: Endpoint): string {
+    const { host, scope } = client;
+    if (scope === 0 || typeof scope === 'string') return host;
+    if (!this.zones.has(scope)) this.zones.set(scope, zoneOf(client));
+    return host.slice(0, host.indexOf('%') + 1) + this.zones.get(scope)!;
   }
 
   private watch(slot: number, milliseconds: number): void {
@@ -150,7 +169,7 @@ export class SightingRecorder {
     this.add({
       kind,
       time: this.clock.now + CLOCK_OFFSET,
-      client: client.host,
+      client: this.nameOf(client),
       askedAt: askedAt + CLOCK_OFFSET,
       id: query.id,
       question: questionHash(query),
@@ -161,6 +180,15 @@ export class SightingRecorder {
 
   private add(sighting: Sighting | LabelSighting): void {
     if (this.batch.push(sighting) === 1) this.alarm.setBy(this.clock.now + BATCH_MS);
+  }
+}
+
+function zoneOf(client: Endpoint): string {
+  try {
+    return socketHost(client).split('%')[1]!;
+  } catch {
+    // Listing the interfaces takes a descriptor, and there may be none left.
+    return String(client.scope);
   }
 }
 
