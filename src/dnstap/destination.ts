@@ -1,10 +1,11 @@
 /** Opens the file or the collector's socket, up to the point at which the START frame may be written. */
-import { constants, createWriteStream, fstatSync, open, statSync } from 'node:fs';
-import { lstat, rename } from 'node:fs/promises';
+import { constants, createWriteStream, fstatSync, open, statSync, type Stats } from 'node:fs';
+import { lstat, rename, stat, truncate } from 'node:fs/promises';
 import { Socket, connect } from 'node:net';
 import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { Config } from '../config/config.js';
+import { codeOf, messageOf } from '../errors.js';
 import { hostAndPort } from '../net/endpoint.js';
 import { Control, controlFrame, readAccept } from './frame-streams.js';
 
@@ -12,6 +13,9 @@ export type Destination = NonNullable<Config['dnstap']['output']>;
 
 export interface OpenDestination {
   readonly stream: Writable;
+  readonly file?: Stats;
+  /** The length of the stream up to its last whole frame, which the writer keeps. Above 0, it has its START frame. */
+  written: number;
   /** Whether the file has been renamed or removed since, as when logs are rotated. */
   hasMoved(): boolean;
 }
@@ -26,23 +30,44 @@ export function destinationText(destination: Destination): string {
   return destination.kind === 'unix' ? `unix://${destination.path}` : destination.path;
 }
 
-export function openDestination(destination: Destination, signal: AbortSignal): Promise<OpenDestination> {
-  if (destination.kind === 'file') return openFile(destination.path);
+/** `failed` is what was open last, if that broke off. */
+export function openDestination(
+  destination: Destination,
+  signal: AbortSignal,
+  failed?: OpenDestination,
+): Promise<OpenDestination> {
+  if (destination.kind === 'file') return openFile(destination.path, failed);
   const socket = destination.kind === 'tcp' ? connect(destination.port, destination.host) : connect(destination.path);
   return shakeHands(socket, signal);
 }
 
-async function openFile(path: string): Promise<OpenDestination> {
-  // Readers stop at the end of the first stream, so a file cannot be added to. The run before a crash is worth keeping.
+/** Readers stop at the end of the first stream, so a file cannot take a second. The run before a crash is worth keeping. */
+async function setAside(path: string): Promise<void> {
   const earlier = await lstat(path).catch(() => undefined);
-  if (earlier?.isFile() && earlier.size > 0) await rename(path, `${path}.1`).catch(() => undefined);
+  if (!earlier?.isFile() || earlier.size === 0) return;
+  await rename(path, `${path}.1`).catch((error: unknown) => {
+    throw new Error(`cannot rename the earlier capture to ${path}.1 (${codeOf(error) ?? messageOf(error)})`);
+  });
+}
+
+async function canResume(path: string, { file, written }: OpenDestination): Promise<boolean> {
+  const now = await stat(path).catch(() => undefined);
+  return now !== undefined && now.isFile() && now.ino === file?.ino && now.size >= written;
+}
+
+async function openFile(path: string, failed?: OpenDestination): Promise<OpenDestination> {
+  // A new file for each attempt on a full disk would soon leave nothing but stubs.
+  const resumes = failed !== undefined && (await canResume(path, failed));
+  await (resumes ? truncate(path, failed.written) : setAside(path));
 
   // Without O_NONBLOCK, a named pipe that nobody reads would hold a thread for ever.
-  const { O_WRONLY, O_CREAT, O_TRUNC, O_NONBLOCK } = constants;
-  const fd = await promisify(open)(path, O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK, FILE_MODE);
+  const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = constants;
+  const fd = await promisify(open)(path, O_WRONLY | O_NONBLOCK | (resumes ? O_APPEND : O_CREAT | O_TRUNC), FILE_MODE);
   const opened = fstatSync(fd);
   return {
     stream: opened.isFIFO() ? new Socket({ fd, readable: false }) : createWriteStream(path, { fd }),
+    file: opened,
+    written: resumes ? failed.written : 0,
     hasMoved() {
       try {
         return statSync(path).ino !== opened.ino;
@@ -65,7 +90,7 @@ function shakeHands(socket: Socket, signal: AbortSignal): Promise<OpenDestinatio
       const answer = readAccept(received);
       if (answer === 'invalid') giveUp('the peer is not a dnstap collector');
       // What comes after it, which should only be FINISH, is read and ignored.
-      if (answer === 'accepted') resolve({ stream: socket.off('data', onData), hasMoved: () => false });
+      if (answer === 'accepted') resolve({ stream: socket.off('data', onData), written: 0, hasMoved: () => false });
     };
     socket.on('data', onData).on('error', reject);
     socket.once('close', () => reject(new Error('the collector closed the connection')));

@@ -23,6 +23,10 @@ export interface DnstapTelemetry {
 export class DnstapOutput {
   readonly name: string;
   private open: OpenDestination | undefined;
+  /** What was open last, even between attempts. */
+  private last: OpenDestination | undefined;
+  /** Whether what is open has yet to take a write. */
+  private unproven = false;
   /** What comes during an attempt to open. Between attempts there is none, and frames are dropped. */
   private backlog: { chunk: Buffer; frames: number }[] | undefined;
   private unwrittenBytes = 0;
@@ -94,12 +98,16 @@ export class DnstapOutput {
   private async writeStream(): Promise<string> {
     const backlog = (this.backlog ??= []);
     this.aborter.signal.throwIfAborted();
-    const { stream } = (this.open = await openDestination(this.destination, this.aborter.signal));
+    const { stream, written } =
+      (this.open =
+      this.last =
+        await openDestination(this.destination, this.aborter.signal, this.last));
     const closed = new Promise<string>((resolve, reject) => {
       stream.on('error', reject).once('close', () => resolve('the collector closed the connection'));
     });
     this.backlog = undefined;
-    stream.write(controlFrame(Control.START), (error) => error ?? this.announce());
+    this.unproven = true;
+    if (written === 0) this.put(controlFrame(Control.START));
     for (const { chunk, frames } of backlog) this.send(chunk, frames);
     if (this.closing) this.finish();
     if (this.aborter.signal.aborted) stream.destroy();
@@ -107,10 +115,21 @@ export class DnstapOutput {
   }
 
   private send(chunk: Buffer, frames: number): void {
-    const { stream } = this.open!;
-    if (!stream.writable) return this.account(chunk, frames, false);
-    // A socket that is destroyed reports its pending write as done.
-    stream.write(chunk, (error) => this.account(chunk, frames, !error && !stream.destroyed));
+    if (!this.open!.stream.writable) return this.account(chunk, frames, false);
+    this.put(chunk, (written) => this.account(chunk, frames, written));
+  }
+
+  private put(chunk: Uint8Array, onDone?: (written: boolean) => void): void {
+    const open = this.open!;
+    open.stream.write(chunk, (error) => {
+      // A socket that is destroyed reports its pending write as done.
+      const written = !error && !open.stream.destroyed;
+      onDone?.(written);
+      if (!written) return;
+      open.written += chunk.length;
+      if (this.unproven) this.announce();
+      this.unproven = false;
+    });
   }
 
   private account(chunk: Buffer, frames: number, written: boolean): void {

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
@@ -143,6 +144,37 @@ test('a file that cannot be opened is told of, and tried again', async () => {
   const proxy = await launch(await startUpstream(), { dnstap: { output: join(folder, 'tap') } });
   await logged(proxy, '(dnstap.output): ENOENT');
   mkdirSync(folder);
+  await logged(proxy, 'writing dnstap');
+});
+
+test.runIf(process.platform === 'linux')('after a write error the file goes on from its last whole frame', async () => {
+  const output = join(scratch({ tap: 'of an earlier run' }), 'tap');
+  const proxy = await serve({ upstreams: (await startUpstream()).url, dnstap: { output } });
+  const limitFiles = (size: number | string) =>
+    execFileSync('prlimit', [`--pid=${proxy.child.pid}`, `--fsize=${size}:`]);
+  await proxy.ask(query(), 'tcp');
+  await expect.poll(() => kindsInFile(output)).toEqual(['START', ...ONE_QUERY]);
+  const before = readFileSync(output);
+
+  limitFiles(before.length + 10);
+  await proxy.ask(query(), 'tcp');
+  await proxy.waitFor(/EFBIG/);
+  limitFiles('unlimited');
+  await expect.poll(async () => (await proxy.ask(query(), 'tcp'), proxy.stdout)).toMatch(/EFBIG[^]*writing dnstap/);
+  proxy.child.kill('SIGINT');
+  await proxy.exited;
+
+  expect(readFileSync(`${output}.1`, 'utf8')).toBe('of an earlier run');
+  expect(readFileSync(output).subarray(0, before.length)).toEqual(before);
+  expect(kindsInFile(output).join(' ')).toMatch(/^START( [CF][QR]){5,} STOP$/);
+});
+
+test('an earlier file that cannot be set aside is told of, and not emptied', async () => {
+  const output = join(scratch({ tap: 'of an earlier run', 'tap.1/in-the-way': '' }), 'tap');
+  const proxy = await launch(await startUpstream(), { dnstap: { output } });
+  await logged(proxy, `cannot rename the earlier capture to ${output}.1`);
+  expect(readFileSync(output, 'utf8')).toBe('of an earlier run');
+  renameSync(`${output}.1`, `${output}.2`);
   await logged(proxy, 'writing dnstap');
 });
 
