@@ -27,12 +27,19 @@ export interface YamlFile {
   locate(path: KeyPath): string;
 }
 
-export function readYamlFile(file: string, read = readText): YamlFile {
+/** Mends what has only one reading, and leaves the mistakes in the document. */
+export function parseYaml(written: string): { text: string; lines: LineCounter; document: Document } {
   // Text copied from a web page has no-break spaces, which look like spaces to everyone but YAML.
-  const text = read(file).replaceAll('\u00a0', ' ');
+  const text = written.replaceAll('\u00a0', ' ');
   const lines = new LineCounter();
   // With 'silent', a second document would be dropped without an error.
   const document = parseDocument(text, { lineCounter: lines, prettyErrors: false, merge: true, logLevel: 'error' });
+  takeWildcardAddresses(document);
+  return { text, lines, document };
+}
+
+export function readYamlFile(file: string, read = readText): YamlFile {
+  const { text, lines, document } = parseYaml(read(file));
   const place = (offset?: number): string => (offset === undefined ? file : `${file}:${lines.linePos(offset).line}`);
 
   const [error] = document.errors;
@@ -40,7 +47,6 @@ export function readYamlFile(file: string, read = readText): YamlFile {
     const line = text.split('\n')[lines.linePos(error.pos[0]).line - 1] ?? '';
     throw new UsageError(`${place(error.pos[0])}: ${explain(error, line)}`);
   }
-  takeWildcardAddresses(document);
   const slip = findSlip(document);
   if (slip) throw new UsageError(`${place(slip.offset)}: ${slip.message}`);
 
@@ -68,7 +74,7 @@ function explain(error: YAMLError, line: string): string {
 }
 
 function printable(text: string): string {
-  return text.slice(0, 200).replace(/\p{C}/gu, '?');
+  return text.slice(0, 200).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?');
 }
 
 /** To YAML, `*:53` is an alias. */

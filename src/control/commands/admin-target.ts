@@ -5,6 +5,7 @@ import { UsageError } from '../../errors.js';
 import { parseServiceUrl } from '../../net/service-url.js';
 
 const DEFAULT_ADMIN = '127.0.0.1:9153';
+const UNREADABLE = Symbol('unreadable');
 
 export interface AdminTarget {
   readonly host: string;
@@ -18,19 +19,29 @@ export async function findAdmin(adminFlag?: string, tokenFlag?: string): Promise
   // The token of the local proxy is not sent to another that --admin names.
   const local = adminFlag === undefined && file !== undefined ? await settingsIn(file) : {};
   const admin = adminFlag ?? variable('EDNS_PROXY_ADMIN') ?? local.admin ?? DEFAULT_ADMIN;
+  // Another proxy may have the default address.
+  if (typeof admin !== 'string' && admin !== false)
+    throw new UsageError(`${file!}: cannot read the address in admin; run "edns-proxy check", or give --admin`);
   const ownToken = adminFlag === undefined ? (variable('EDNS_PROXY_CONTROL_TOKEN_FILE') ?? local.tokenFile) : undefined;
-  return { ...parseAdmin(admin), tokenFile: tokenFlag ?? ownToken };
+  return { ...parseAdmin(String(admin)), tokenFile: tokenFlag ?? ownToken };
 }
 
 /** Only two keys are read, so that the commands work while the rest of the file is broken. */
-async function settingsIn(file: string): Promise<{ admin?: string; tokenFile?: string }> {
-  const { parseDocument } = await import('yaml');
-  const document = parseDocument(readText(file));
-  const [admin, tokenFile] = [document.get('admin'), document.getIn(['control', 'tokenFile'])];
-  return {
-    admin: typeof admin === 'string' || admin === false ? String(admin) : undefined,
-    tokenFile: typeof tokenFile === 'string' ? resolve(dirname(file), tokenFile) : undefined,
-  };
+async function settingsIn(file: string): Promise<{ admin?: unknown; tokenFile?: string }> {
+  const { parseYaml, readYamlFile } = await import('../../config/yaml-file.js');
+  const written = readText(file);
+  let admin: unknown, tokenFile: unknown;
+  try {
+    const { settings } = readYamlFile(file, () => written);
+    admin = settings?.admin;
+    tokenFile = (settings?.control as { tokenFile?: unknown } | undefined)?.tokenFile;
+  } catch {
+    const { text, document } = parseYaml(written);
+    // A mistake further up can swallow the key.
+    admin = document.get('admin') ?? (/^[^#\n]*\badmin["']?\s*:/m.test(text) ? UNREADABLE : undefined);
+    tokenFile = document.getIn(['control', 'tokenFile']);
+  }
+  return { admin, tokenFile: typeof tokenFile === 'string' ? resolve(dirname(file), tokenFile) : undefined };
 }
 
 /** It takes the URL that `serve` logs too. */
