@@ -7,6 +7,8 @@ import type { ControlMethod, ControlResults } from '../control/controls.js';
 import type { Subscription } from '../control/subscription.js';
 import { UsageError, messageOf } from '../errors.js';
 import { bindError } from '../net/bind-error.js';
+import { Endpoint } from '../net/endpoint.js';
+import { socketHost } from '../net/interfaces.js';
 import type { FindingMonitor } from '../telemetry/finding-monitor.js';
 import type { Log, LogOutput } from '../telemetry/log.js';
 import { aggregate } from '../telemetry/prometheus.js';
@@ -177,7 +179,7 @@ async function checkUdpPorts({ listen }: Config): Promise<void> {
       ? createSocket({ type: 'udp6', ipv6Only: !isDualStack(url, listen) })
       : createSocket('udp4');
     try {
-      await once(socket.bind(url.port, url.host), 'listening');
+      await once(socket.bind(url.port, socketHost(Endpoint.parse(url.host, url.port))), 'listening');
     } catch (error) {
       throw bindError(error, url.text, 'listen');
     } finally {
