@@ -64,8 +64,14 @@ export class Connection {
       this.activeAt = this.table.now;
       this.sendQueue = undefined;
     }
-    if (!waiting) this.stalledAt = NEVER;
-    else if (progressed || this.stalledAt === NEVER) this.stalledAt = this.table.now;
+    const changed = progressed || waiting !== this.isSending;
+    if (!changed) return;
+    this.stalledAt = waiting ? this.table.now : NEVER;
+    if (this.pending === 0) this.table.markIdle(this);
+  }
+
+  get isSending(): boolean {
+    return this.stalledAt !== NEVER;
   }
 
   /** Whether it is the socket, and not HTTP/2's flow control, that has taken nothing since `time`. */
@@ -109,10 +115,20 @@ export class Connection {
   }
 }
 
+/**
+ * An idle connection makes room before one with unsent replies, unless those hold most places: clients that never read
+ * would otherwise leave newcomers to displace one another.
+ */
+function evictsSending(idle: number, sending: number, all: number): boolean {
+  return idle === 0 || 2 * sending > all;
+}
+
 export class ConnectionTable {
   private readonly all = new Set<Connection>();
   /** Longest idle first. */
   private readonly idle = new Set<Connection>();
+  /** Those that await no reply, but have some unsent. Longest without progress first. */
+  private readonly sending = new Set<Connection>();
   private readonly byClient = new Map<string, Set<Connection>>();
   private held = 0;
   private lookedAt = -Infinity;
@@ -136,7 +152,11 @@ export class ConnectionTable {
     const connection = new Connection(this, socket);
     const limit = Math.min(this.ingress.limits.connections, descriptors.maxConnections);
     const full = this.all.size >= limit || descriptors.exhausted;
-    const [victim = connection] = full ? this.idle : [];
+    const [victim = connection] = full
+      ? evictsSending(this.idle.size, this.sending.size, this.all.size)
+        ? this.sending
+        : this.idle
+      : [];
     descriptors.used++;
     this.all.add(connection);
     this.idle.add(connection);
@@ -154,20 +174,25 @@ export class ConnectionTable {
     this.byClient.set(key, siblings.add(connection));
     connection.clientKey = key;
     if (siblings.size <= this.ingress.limits.connectionsPerClient) return true;
+    const unoccupied = [...siblings].filter((sibling) => sibling !== connection && sibling.pending === 0);
+    const sending = unoccupied.filter(({ isSending }) => isSending).length;
+    const takesSending = evictsSending(unoccupied.length - sending, sending, siblings.size - 1);
     let victim = connection;
-    for (const sibling of siblings) {
-      if (sibling.pending === 0 && (victim === connection || sibling.activeAt < victim.activeAt)) victim = sibling;
+    for (const sibling of unoccupied) {
+      if (sibling.isSending === takesSending && (victim === connection || sibling.activeAt < victim.activeAt))
+        victim = sibling;
     }
     victim.close('client_limit');
     return this.all.has(connection);
   }
 
   markBusy(connection: Connection): void {
-    this.idle.delete(connection);
+    if (!this.idle.delete(connection)) this.sending.delete(connection);
   }
 
   markIdle(connection: Connection): void {
-    if (this.all.has(connection)) this.idle.add(connection);
+    this.markBusy(connection);
+    if (this.all.has(connection)) (connection.isSending ? this.sending : this.idle).add(connection);
   }
 
   /** Past the limit on buffered bytes, those who hold the most are closed until a quarter of it is free. */
@@ -191,7 +216,7 @@ export class ConnectionTable {
     if (!this.all.delete(connection)) return;
     descriptors.used--;
     if (reason) this.count(reason);
-    this.idle.delete(connection);
+    this.markBusy(connection);
     this.held -= connection.held;
     const siblings = this.byClient.get(connection.clientKey ?? '');
     if (siblings?.delete(connection) && siblings.size === 0) this.byClient.delete(connection.clientKey!);
