@@ -9,9 +9,12 @@ import { ChainedTable } from './chained-table.js';
 import { unusedId } from './random.js';
 import type { TransportHost } from './transport.js';
 
-/** A port that an attacker has found is soon of no use. */
-const MAX_USES = 512;
-const MAX_AGE_MS = 30_000;
+/**
+ * A port that an attacker has found is soon of no use. Guessing IDs takes time, however many queries pass, so even the
+ * busiest port stays for a second: replacing it sooner would only cost system calls.
+ */
+const LIFETIME_MS = { quiet: 30_000, busy: 1000 };
+const BUSY_USES = 512;
 const MAX_WAITING = 32_768;
 /** A silent socket is replaced once another has had a reply to a query that left this much later. */
 const OVERTAKEN_MS = 100;
@@ -36,6 +39,7 @@ export class Port implements ConnectionEvents, Holder {
   private readonly socket: ConnectedSocket;
   private readonly upstream: TransportHost;
   private uses = 0;
+  private worn = false;
   private retired = false;
 
   constructor(
@@ -58,13 +62,13 @@ export class Port implements ConnectionEvents, Holder {
 
   /** Whether it should take new queries, or else be replaced. */
   isFit(now: number): boolean {
-    return (
-      this.uses < MAX_USES && now - this.openedAt < MAX_AGE_MS && this.owner.provenAt < this.silentSince + OVERTAKEN_MS
-    );
+    if (this.worn || !this.hasRoom) return false;
+    const lifetime = this.uses < BUSY_USES ? LIFETIME_MS.quiet : LIFETIME_MS.busy;
+    return now - this.openedAt < lifetime && this.owner.provenAt < this.silentSince + OVERTAKEN_MS;
   }
 
   wearOut(): void {
-    this.uses = MAX_USES;
+    this.worn = true;
   }
 
   markBroken(): void {

@@ -87,6 +87,16 @@ test('a sound upstream keeps its 16 sockets until they age or are renewed', () =
   expect(sockets.filter(({ closed }) => !closed)).toHaveLength(16);
 });
 
+test('a busy socket is replaced after a second, and no sooner', () => {
+  const { clock, sockets, send, times } = setUp();
+  // Each query moves the clock by a millisecond, so this makes 16 of them take one.
+  const flood = (ms) => times(16 * ms, () => ((clock.now -= 15 / 16), send()));
+  flood(990);
+  expect(sockets).toHaveLength(16);
+  flood(500);
+  expect(sockets).toHaveLength(32);
+});
+
 test.each(['silent', 'ENETUNREACH', 'EINVAL'])('a change of network costs one resend (old sockets: %s)', (fate) => {
   const { sockets, lookUp, times } = setUp();
   times(500, lookUp);

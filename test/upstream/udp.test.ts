@@ -48,8 +48,9 @@ test('replaces its sockets as they wear', async () => {
   const proxy = await launch(upstream);
   const client = await udpClient(proxy.at('udp'));
   const ports = new Set<number>();
-  // 16 sockets last for 8,192 queries at most.
-  for (let round = 0; round < 90 && ports.size <= 16; round++) {
+  // 16 sockets last for 8,192 queries and a second.
+  for (let round = 0; round < 110 && ports.size <= 16; round++) {
+    if (round === 90) await delay(1000);
     await Promise.all(Array.from({ length: 100 }, () => client.ask(query())));
     for (const { port } of upstream.seen.splice(0)) ports.add(port);
   }
