@@ -1,11 +1,11 @@
 /** Queries of our own. */
-import { NO_BYTES, allocate, readU32, writeRange, writeU16 } from './bytes.js';
+import { NO_BYTES, allocate, readU16, readU32, writeRange, writeU16 } from './bytes.js';
 import { ARCOUNT_AT, FLAGS_AT, HEADER_SIZE, QDCOUNT_AT } from './header.js';
-import type { Message } from './message.js';
+import { Message } from './message.js';
 import { foldFour } from './name.js';
 import { OPT_SIZE, writeOpt } from './opt.js';
 import { QUERY_BLOCK, paddingSize, writePadding } from './options/padding.js';
-import { walk } from './walk.js';
+import { noteOpt } from './walk.js';
 
 export interface Edns {
   readonly size: number;
@@ -25,12 +25,20 @@ export function queryFor(source: Pick<Message, 'bytes' | 'questionEnd'>, flags: 
   writeU16(bytes, FLAGS_AT, flags);
   writeU16(bytes, QDCOUNT_AT, 1);
   writeRange(bytes, HEADER_SIZE, source.bytes, HEADER_SIZE, questionEnd);
+
+  // The offsets are known, so it needs no walk.
+  const query = new Message(bytes);
+  query.questionEnd = query.recordsStart = query.additionalStart = questionEnd;
+  query.qtype = readU16(bytes, query.qnameEnd);
+  query.end = bytes.length;
   if (edns) {
     writeU16(bytes, ARCOUNT_AT, 1);
     const at = writeOpt(bytes, questionEnd, edns.size, 0, edns.dnssecOk ?? false, options.length + padding);
     writePadding(bytes, writeRange(bytes, at, options, 0, options.length), padding);
+    query.optCount = 1;
+    noteOpt(query, questionEnd, questionEnd + 1, bytes.length);
   }
-  return walk(bytes);
+  return query;
 }
 
 const HASH_MULTIPLIER = 0x9e3779b1;

@@ -73,7 +73,7 @@ function walkRecord(message: Message, start: number): number {
   return end;
 }
 
-function noteOpt(message: Message, start: number, fields: number, end: number): void {
+export function noteOpt(message: Message, start: number, fields: number, end: number): void {
   const { bytes } = message;
   message.optStart = start;
   message.optFields = fields;
