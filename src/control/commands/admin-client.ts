@@ -4,6 +4,7 @@ import { request, type IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { RunError, codeOf, messageOf } from '../../errors.js';
 import { Endpoint, hostAndPort } from '../../net/endpoint.js';
+import { socketHost } from '../../net/interfaces.js';
 import { CONTROL_HEADER, type Parameters } from '../protocol.js';
 import { findAdmin, readToken, type AdminTarget } from './admin-target.js';
 import { printable } from './print.js';
@@ -38,7 +39,7 @@ export class AdminClient {
     private readonly token: string | undefined,
   ) {
     this.port = port;
-    this.host = isIP(host) === 0 ? host : Endpoint.parse(host, port).reachable().host;
+    this.host = isIP(host) === 0 ? host : socketHost(Endpoint.parse(host, port).reachable());
     this.address = hostAndPort(this.host, port);
   }
 
