@@ -2,6 +2,7 @@
 import { isIP } from 'node:net';
 import { MAX_RECORDS_PER_NAME, NONE, type NameTableBuilder } from '../names/name-table.js';
 import { Endpoint } from '../net/endpoint.js';
+import { plainText } from '../plain-text.js';
 import { MAX_NAME_SIZE } from '../wire/name.js';
 import { Type } from '../wire/record.js';
 import { MAX_LINE_SIZE } from './text-file.js';
@@ -30,7 +31,7 @@ function encodeName(written: string): number {
   return text.length + 2;
 }
 
-const quoted = (word: string): string => JSON.stringify(word.slice(0, 80)).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?');
+const quoted = (word: string): string => plainText(JSON.stringify(word.slice(0, 80)));
 
 export class HostsReader {
   /** The names that were taken, repeats included. */

@@ -14,6 +14,7 @@ import {
   type YAMLError,
 } from 'yaml';
 import { UsageError, messageOf } from '../errors.js';
+import { plainText } from '../plain-text.js';
 import type { KeyPath } from './problem.js';
 import { readText } from './text-file.js';
 import { NO_VARIABLES, PLACEHOLDER } from './zone.js';
@@ -74,7 +75,7 @@ function explain(error: YAMLError, line: string): string {
 }
 
 function printable(text: string): string {
-  return text.slice(0, 200).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?');
+  return plainText(text.slice(0, 200));
 }
 
 /** To YAML, `*:53` is an alias. */

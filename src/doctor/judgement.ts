@@ -1,3 +1,4 @@
+import { plainText } from '../plain-text.js';
 import { rcodeName } from '../wire/header.js';
 
 /** `absent` is for what a server need not have, and for what cannot be tested without something that it lacks. */
@@ -21,10 +22,7 @@ export interface CheckResult extends Judgement {
 
 export const ok = (detail: string): Judgement => ({ result: 'ok', detail });
 /** The detail can quote the server, as with the names in its certificate, and must stay text on a terminal. */
-export const fault = (detail: string): Judgement => ({
-  result: 'fault',
-  detail: detail.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?'),
-});
+export const fault = (detail: string): Judgement => ({ result: 'fault', detail: plainText(detail) });
 export const deviation = (detail: string): Judgement => ({ ...fault(detail), harmless: true });
 export const absent = (detail: string): Judgement => ({ result: 'absent', detail });
 export const undetermined = (why: string): Judgement => ({ result: 'undetermined', detail: `not determined: ${why}` });

@@ -1,5 +1,6 @@
 /** Bytes from text as people paste it. */
 import { UsageError } from '../errors.js';
+import { plainText } from '../plain-text.js';
 import { HEADER_SIZE, MAX_MESSAGE_SIZE } from '../wire/header.js';
 import { isComplete, startsMessage } from './envelope.js';
 import { readDump } from './hex-dump.js';
@@ -91,9 +92,7 @@ function readHex(text: string): Uint8Array {
     const digits = word.replace(/^0?x|(?<=[\da-f]{2})0x/gi, '');
     const stranger = /[^\da-f]/iu.exec(digits)?.[0];
     if (stranger !== undefined) {
-      const shown = /[\p{C}\p{Zl}\p{Zp}]/u.test(stranger)
-        ? `U+${stranger.codePointAt(0)!.toString(16)}`
-        : `"${stranger}"`;
+      const shown = plainText(stranger) !== stranger ? `U+${stranger.codePointAt(0)!.toString(16)}` : `"${stranger}"`;
       throw new UsageError(`the input is not hex, a hex dump or base64url: ${shown} is no hex digit`);
     }
     // As in C, where 0x1 is a whole byte.

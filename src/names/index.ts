@@ -1,5 +1,6 @@
 /** Names that may hold binary labels (RFC 2673). Each function throws a UsageError that names the broken rule. */
 import { UsageError } from '../errors.js';
+import { plainText } from '../plain-text.js';
 import { MAX_NAME_SIZE } from '../wire/name.js';
 import { canonicalLabels, type Label } from './label.js';
 import { nibbleLabels } from './nibble.js';
@@ -58,8 +59,7 @@ function explaining<T>(text: string, complaint: string, work: () => T): T {
     return work();
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
-    const shown =
-      text.slice(0, MAX_QUOTED).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?') + (text.length > MAX_QUOTED ? '…' : '');
+    const shown = plainText(text.slice(0, MAX_QUOTED)) + (text.length > MAX_QUOTED ? '…' : '');
     throw new UsageError(`"${shown}" ${complaint}: ${error.message}`);
   }
 }

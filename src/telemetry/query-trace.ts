@@ -1,6 +1,7 @@
 /** One query from its arrival to its end, as the query log and `tail` show it. */
 import type { Mode } from '../config/config.js';
 import type { TransportName } from '../net/service-url.js';
+import { plainText } from '../plain-text.js';
 import { readU16 } from '../wire/bytes.js';
 import { HEADER_SIZE, rcodeName } from '../wire/header.js';
 import type { Message } from '../wire/message.js';
@@ -69,7 +70,7 @@ function firstExtendedError(reply: Message): MessageSummary['extendedError'] {
   const errors = extendedErrorsOf(reply);
   if (errors.length === 0) return undefined;
   // JSON leaves some control characters as they are, and a log may be read on a terminal.
-  return { code: readU16(errors, OPTION_HEADER_SIZE), text: errorText(errors).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?') };
+  return { code: readU16(errors, OPTION_HEADER_SIZE), text: plainText(errorText(errors)) };
 }
 
 /** Gathers what happens to one query, and hands it over when the query ends. */
