@@ -7,8 +7,9 @@ a dump from Wireshark, tcpdump -X, xxd or hexdump -C, the base64url or whole URL
 of a DoH GET, or the bytes themselves. Fragments and TCP segments are put
 together. The exit status is 0 whatever the verdict.
 
-All on port 53 is taken for DNS, and all between 1053 and a port from 32768 up.
-Elsewhere a well-formed message must first show a server, or --port name it.
+Traffic on port 53 is taken for DNS, as is that between 1053 and a port from
+32768 up. Other ports count once they carry a well-formed message, or with
+--port.
 
 Examples:
   edns-proxy inspect 1234 0100 0001 0000 0000 0000 410e d074 00 000c 0001

@@ -14,7 +14,7 @@ export type Destination = NonNullable<Config['dnstap']['output']>;
 export interface OpenDestination {
   readonly stream: Writable;
   readonly file?: Stats;
-  /** The length of the stream up to its last whole frame, which the writer keeps. Above 0, it has its START frame. */
+  /** Bytes up to the last whole frame, counted by the writer. Above 0, the START frame is among them. */
   written: number;
   /** Whether the file has been renamed or removed since, as when logs are rotated. */
   hasMoved(): boolean;

@@ -98,10 +98,8 @@ export class DnstapOutput {
   private async writeStream(): Promise<string> {
     const backlog = (this.backlog ??= []);
     this.aborter.signal.throwIfAborted();
-    const { stream, written } =
-      (this.open =
-      this.last =
-        await openDestination(this.destination, this.aborter.signal, this.last));
+    this.open = this.last = await openDestination(this.destination, this.aborter.signal, this.last);
+    const { stream, written } = this.open;
     const closed = new Promise<string>((resolve, reject) => {
       stream.on('error', reject).once('close', () => resolve('the collector closed the connection'));
     });
@@ -123,9 +121,9 @@ export class DnstapOutput {
     const open = this.open!;
     open.stream.write(chunk, (error) => {
       // A socket that is destroyed reports its pending write as done.
-      const written = !error && !open.stream.destroyed;
-      onDone?.(written);
-      if (!written) return;
+      const isWritten = !error && !open.stream.destroyed;
+      onDone?.(isWritten);
+      if (!isWritten) return;
       open.written += chunk.length;
       if (this.unproven) this.announce();
       this.unproven = false;

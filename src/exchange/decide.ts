@@ -29,6 +29,7 @@ export function decide<P extends Plan>(
   // Some attempt, trials aside, is still within its delay before a resend.
   const isPending = attempts.some((attempt) => attempt.pending && !attempt.trial);
   if (cause.trial && isPending) return 'wait';
+  // An answer with a forbidden label is not kept.
   if (!isPending && attempts.some(({ trial, outcome, kept }) => trial && outcome === 'answer' && kept)) return 'done';
 
   const holdsReply = attempts.some(({ outcome }) => outcome !== undefined);

@@ -62,8 +62,8 @@ export class SightingRecorder {
   private batch: SightingBatch = [];
   private left = { ...QUOTAS };
   private readonly streamClients = new Set<number>();
-  /** The names of interfaces, by index. Kept for one batch, since they are dear to ask for and can change. */
-  private readonly zones = new Map<number, string>();
+  /** By index. Kept for one batch, since they are dear to ask for and can change. */
+  private readonly interfaceNames = new Map<number, string>();
   /** By a hash of the client, or of client and question. Those that share a slot are all watched. */
   private readonly watchedUntil = new Float64Array(WATCH_SLOTS);
   private anyWatchedUntil = 0;
@@ -99,7 +99,7 @@ export class SightingRecorder {
     streamClients.add(key);
     const time = this.clock.now + CLOCK_OFFSET;
     this.add(
-      --this.left.stream < 0 ? { kind: 'streams_missed', time } : { kind: 'stream', time, client: this.nameOf(client) },
+      --this.left.stream < 0 ? { kind: 'streams_missed', time } : { kind: 'stream', time, client: this.hostOf(client) },
     );
   }
 
@@ -109,7 +109,7 @@ export class SightingRecorder {
     this.add({
       kind: 'binary_label',
       time: this.clock.now + CLOCK_OFFSET,
-      client: this.nameOf(client),
+      client: this.hostOf(client),
       example: example(),
     });
   }
@@ -120,7 +120,7 @@ export class SightingRecorder {
     this.batch = [];
     this.left = { ...QUOTAS };
     this.streamClients.clear();
-    this.zones.clear();
+    this.interfaceNames.clear();
     this.deliver(batch);
   }
 
@@ -129,11 +129,11 @@ export class SightingRecorder {
   }
 
   /** Batch UDP gives a link-local client's interface as an index, and Node as a name. It is one client. */
-  private nameOf(client: Endpoint): string {
+  private hostOf(client: Endpoint): string {
     const { host, scope } = client;
     if (scope === 0 || typeof scope === 'string') return host;
-    if (!this.zones.has(scope)) this.zones.set(scope, zoneOf(client));
-    return host.slice(0, host.indexOf('%') + 1) + this.zones.get(scope)!;
+    if (!this.interfaceNames.has(scope)) this.interfaceNames.set(scope, interfaceOf(client));
+    return host.slice(0, host.indexOf('%') + 1) + this.interfaceNames.get(scope)!;
   }
 
   private watch(slot: number, milliseconds: number): void {
@@ -169,7 +169,7 @@ export class SightingRecorder {
     this.add({
       kind,
       time: this.clock.now + CLOCK_OFFSET,
-      client: this.nameOf(client),
+      client: this.hostOf(client),
       askedAt: askedAt + CLOCK_OFFSET,
       id: query.id,
       question: questionHash(query),
@@ -183,7 +183,7 @@ export class SightingRecorder {
   }
 }
 
-function zoneOf(client: Endpoint): string {
+function interfaceOf(client: Endpoint): string {
   try {
     return socketHost(client).split('%')[1]!;
   } catch {

@@ -152,11 +152,8 @@ export class ConnectionTable {
     const connection = new Connection(this, socket);
     const limit = Math.min(this.ingress.limits.connections, descriptors.maxConnections);
     const full = this.all.size >= limit || descriptors.exhausted;
-    const [victim = connection] = full
-      ? evictsSending(this.idle.size, this.sending.size, this.all.size)
-        ? this.sending
-        : this.idle
-      : [];
+    const evictable = evictsSending(this.idle.size, this.sending.size, this.all.size) ? this.sending : this.idle;
+    const [victim = connection] = full ? evictable : [];
     descriptors.used++;
     this.all.add(connection);
     this.idle.add(connection);
@@ -187,12 +184,16 @@ export class ConnectionTable {
   }
 
   markBusy(connection: Connection): void {
-    if (!this.idle.delete(connection)) this.sending.delete(connection);
+    this.removeFromEvictable(connection);
   }
 
   markIdle(connection: Connection): void {
-    this.markBusy(connection);
+    this.removeFromEvictable(connection);
     if (this.all.has(connection)) (connection.isSending ? this.sending : this.idle).add(connection);
+  }
+
+  private removeFromEvictable(connection: Connection): void {
+    if (!this.idle.delete(connection)) this.sending.delete(connection);
   }
 
   /** Past the limit on buffered bytes, those who hold the most are closed until a quarter of it is free. */
@@ -216,7 +217,7 @@ export class ConnectionTable {
     if (!this.all.delete(connection)) return;
     descriptors.used--;
     if (reason) this.count(reason);
-    this.markBusy(connection);
+    this.removeFromEvictable(connection);
     this.held -= connection.held;
     const siblings = this.byClient.get(connection.clientKey ?? '');
     if (siblings?.delete(connection) && siblings.size === 0) this.byClient.delete(connection.clientKey!);

@@ -60,7 +60,7 @@ export class Message {
   signed = false;
   /** Anywhere, though only the end is right. */
   hasTsig = false;
-  /** A pointer leads to another, or to bytes that are no name in their own right, so that a change to them alters a name. */
+  /** A pointer leads to another pointer, or into bytes that are no name. The names must be rewritten before any edit. */
   hasStrayPointer = false;
   /** A forbidden label if there is one, otherwise the first fault. */
   fault: Fault | undefined = undefined;

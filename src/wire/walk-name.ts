@@ -92,7 +92,7 @@ function follow(message: Message, start: number, end: number): void {
     // Pointers lead backwards, so none can loop. One into the header would change its meaning with the ID.
     const target = pointerTarget(bytes, at);
     if (target >= runStart || target < HEADER_SIZE) return report(message, 'bad_pointer', at, start);
-    // A chain of pointers is cheap only here, where sizes are remembered.
+    // The walk follows a chain of pointers once, but later readers would follow it again for each name.
     if (bytes[target]! >= POINTER) message.hasStrayPointer = true;
     const known = suffixSizes[target]! - epoch;
     if (known > 0) {
