@@ -35,7 +35,7 @@ export class Rig {
 
   static async open(): Promise<Rig> {
     const { io } = await chooseIo('auto', {
-      onWake: () => performance.now(),
+      onWake: () => undefined,
       onBug: (error) => {
         throw error;
       },

@@ -18,8 +18,8 @@ export interface ConnectionEvents {
 
 /** What a UDP path needs from the process that it serves. */
 export interface IoHost {
-  /** Runs before each event, or each batch of them. Returns the time in milliseconds. */
-  onWake(): number;
+  /** Runs before each event, or each batch of them. */
+  onWake(): void;
   /** An event's method threw. The other datagrams are still delivered. */
   onBug(error: unknown): void;
 }

@@ -7,6 +7,7 @@ import { inflateSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { EventLoop, claimEventLoop } from '../../src/net/batch/event-loop.js';
 import { loadLibc } from '../../src/net/batch/libc.js';
+import { TimerFd } from '../../src/net/batch/timer-fd.js';
 import { chooseIo } from '../../src/net/choose-io.js';
 import { Endpoint } from '../../src/net/endpoint.js';
 import { bytes } from '../support/messages.js';
@@ -15,9 +16,9 @@ import { UDP_PATHS } from '../support/proxy.js';
 import { STRICT_HOST, connectTo, echoOn, numbered } from './sockets.js';
 
 /** Bounces a datagram between two sockets without end, and calls `onReturn` each time that it is back. */
-async function bounce(onReturn: (count: number, io) => void, onWake = () => performance.now()) {
+async function bounce(onReturn: (count: number, io) => void) {
   claimEventLoop();
-  const { io } = await chooseIo('batch', { ...STRICT_HOST, onWake });
+  const { io } = await chooseIo('batch', STRICT_HOST);
   let count = 0;
   const socket = io.connect((await echoOn(io, '127.0.0.1')).socket.address, {
     onError: () => undefined,
@@ -30,12 +31,30 @@ async function bounce(onReturn: (count: number, io) => void, onWake = () => perf
   socket.send(bytes('again'));
 }
 
+function spyOnTimer() {
+  const spy = vi.spyOn(TimerFd.prototype, 'expireWithin');
+  onTestFinished(() => spy.mockRestore());
+  return spy;
+}
+
+/** Until the result is restored, no limit on the time of a stay can be what ends it. */
+async function withoutTimer() {
+  const spy = spyOnTimer().mockImplementation(() => undefined);
+  await delay(300); // An earlier test may have left the timer set.
+  return spy;
+}
+
 describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
   test('happens only once the loop is claimed', async () => {
     const libc = await loadLibc();
     expect(EventLoop.open(libc)).toBeUndefined();
     claimEventLoop();
     expect(EventLoop.open(libc)).toBeDefined();
+  });
+
+  test('takes one descriptor, however often a start is tried', async () => {
+    claimEventLoop();
+    expect(EventLoop.open(await loadLibc())).toBe(EventLoop.open(await loadLibc()));
   });
 
   test('spares the immediate for each datagram', async () => {
@@ -82,20 +101,40 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
     },
   };
 
-  // The clock stands still, so no limit on the time of a stay can be what ends it.
   test.each(Object.keys(others))('gives way to %s', async (name) => {
-    let frozen: number | undefined;
+    const expireWithin = await withoutTimer();
     const done = new Promise((resolve) => {
-      const finish = () => resolve((frozen = undefined));
-      const onReturn = (count) => count === 10 && void ((frozen = performance.now()), others[name]().then(finish));
-      void bounce(onReturn, () => frozen ?? performance.now());
+      const finish = () => resolve(void expireWithin.mockRestore());
+      void bounce((count) => count === 10 && others[name]().then(finish));
     });
     await expect(done).resolves.toBeUndefined();
   });
 
-  test('gives way to a timer', async () => {
-    const done = new Promise((resolve) => void bounce((count) => count === 10 && resolve(delay(5, 'fired'))));
+  test('gives way to a timer that is set meanwhile', async () => {
+    const expireWithin = await withoutTimer();
+    const done = new Promise((resolve) => {
+      void bounce((count) => {
+        if (count !== 10) return;
+        expireWithin.mockRestore();
+        resolve(delay(5, 'fired'));
+      });
+    });
     expect(await done).toBe('fired');
+  });
+
+  test('gives way to a timer though no datagram comes any more', async () => {
+    claimEventLoop();
+    const { io } = await chooseIo('batch', STRICT_HOST);
+    const client = connectTo(io, (await echoOn(io, '127.0.0.1')).socket.address);
+    client.socket.send(bytes('once'));
+    await delay(20);
+    await expect.poll(() => client.received.length).toBe(1);
+  });
+
+  test('does not set its timer for each datagram', async () => {
+    const expireWithin = spyOnTimer();
+    await new Promise((done) => void bounce((count) => count === 1000 && done(count)));
+    expect(expireWithin.mock.calls.length).toBeLessThan(500);
   });
 
   test('goes on reading sockets that it stopped watching for a large batch', async () => {

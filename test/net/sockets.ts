@@ -5,7 +5,7 @@ import { Endpoint } from '../../src/net/endpoint.js';
 import { bytes, u16 } from '../support/messages.js';
 
 export const STRICT_HOST: IoHost = {
-  onWake: () => performance.now(),
+  onWake: () => undefined,
   onBug(error) {
     throw error;
   },

@@ -4,6 +4,7 @@
  */
 import { readFileSync } from 'node:fs';
 import { EPOLLIN, EPOLL_CTL_ADD, EPOLL_CTL_DEL, type Libc, type Libuv } from './libc.js';
+import { TimerFd } from './timer-fd.js';
 
 const MAX_EVENTS = 64;
 /** struct epoll_event, in 32-bit words. It is packed only on x64. libuv keeps the descriptor in its data. */
@@ -11,8 +12,11 @@ const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
 const FD_WORD = EVENT_WORDS - 2;
 /** Node has some housekeeping that waits for the next turn of its loop, and does not ask for one. */
 const MAX_STAY_MS = 250;
+const FOR_EVER = -1;
 
 let claimed = false;
+/** One for the process, as the loop is. */
+let opened: EventLoop | undefined;
 
 /** For a process that is ours alone. A program that embeds the proxy would see its event loop as always busy. */
 export function claimEventLoop(): void {
@@ -29,7 +33,10 @@ export class EventLoop {
   private readonly events = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS * MAX_EVENTS));
   private readonly eventsAddress: bigint;
   private readonly interest = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS));
-  private enteredAt = 0;
+  /** It ends a stay. A timeout in each `epoll_wait` would have the kernel start and cancel a timer for each datagram. */
+  private readonly timer: TimerFd;
+  /** What libuv last said it may sleep, or 0 at the start of a stay. */
+  private timeout = 0;
 
   /** Undefined unless the loop was claimed, and this Node and this system have all that it takes. */
   static open(libc: Libc): EventLoop | undefined {
@@ -37,7 +44,7 @@ export class EventLoop {
     if (!claimed || !runTicks) return undefined;
     try {
       const libuv = libc.libuv();
-      return isLevelTriggered(libuv.epollFd) ? new EventLoop(libc, libuv, runTicks) : undefined;
+      return isLevelTriggered(libuv.epollFd) ? (opened ??= new EventLoop(libc, libuv, runTicks)) : undefined;
     } catch {
       return undefined;
     }
@@ -49,27 +56,26 @@ export class EventLoop {
     private readonly runTicks: () => void,
   ) {
     this.eventsAddress = libc.addressOf(this.events.buffer);
+    this.timer = new TimerFd(libc);
   }
 
   /** Call it from an immediate, before the first `wait`. */
-  enter(now: number): void {
+  enter(): void {
     // Until the running immediates are over, Node keeps libuv from sleeping. This lifts that, unless another one is due.
     clearImmediate(setImmediate(() => undefined));
-    this.libuv.updateTime(this.libuv.loop);
-    this.enteredAt = now;
+    this.timeout = 0;
   }
 
   /**
    * Runs ticks and promises, as Node does after a callback, and waits. Returns how many descriptors are ready, or 0 or
-   * less if a timer, an immediate or a signal is due. The events stay for libuv to see, until they are handled.
-   * `now` may be from before the last batch was handled: a timer is then late by no more than that took.
+   * less if Node has work already. The events stay for libuv to see, until they are handled.
    */
-  wait(now: number): number {
+  wait(): number {
     this.runTicks();
-    // libuv counts from its last look at the clock, which was no earlier than `enter`.
-    const due = this.libuv.timeout(this.libuv.loop);
-    const left = Math.ceil((due < 0 || due > MAX_STAY_MS ? MAX_STAY_MS : due) - (now - this.enteredAt));
-    return left > 0 ? this.libc.epollWait(this.libuv.epollFd, this.eventsAddress, MAX_EVENTS, left) : 0;
+    // libuv counts from its last look at the clock. So while its answer stays the same, no deadline has come nearer.
+    const timeout = this.libuv.timeout(this.libuv.loop);
+    if (timeout === 0 || (timeout !== this.timeout && !this.setTimer())) return 0;
+    return this.libc.epollWait(this.libuv.epollFd, this.eventsAddress, MAX_EVENTS, FOR_EVER);
   }
 
   readyFd(index: number): number {
@@ -86,5 +92,14 @@ export class EventLoop {
     this.interest[FD_WORD] = fd;
     // Only if the kernel is out of memory. libuv does the same then, since the socket would never be read again.
     if (this.libc.epollCtl(this.libuv.epollFd, EPOLL_CTL_ADD, fd, this.interest) < 0) process.abort();
+  }
+
+  /** Returns false if one of Node's timers is due already. */
+  private setTimer(): boolean {
+    this.libuv.updateTime(this.libuv.loop);
+    const timeout = (this.timeout = this.libuv.timeout(this.libuv.loop));
+    if (timeout === 0) return false;
+    this.timer.expireWithin(timeout === FOR_EVER ? MAX_STAY_MS : Math.min(timeout, MAX_STAY_MS));
+    return true;
   }
 }

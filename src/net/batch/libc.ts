@@ -37,8 +37,12 @@ export const EPOLLIN = 1;
 export const EPOLL_CTL_ADD = 1;
 export const EPOLL_CTL_DEL = 2;
 
+export const CLOCK_MONOTONIC = 1;
+export const TFD_CLOEXEC = SOCK_CLOEXEC;
+
 export interface Poll {
   close(): void;
+  unref(): void;
 }
 
 /** Of libuv's interface for embedding its loop. */
@@ -65,6 +69,8 @@ export interface Libc {
   capset(header: Uint32Array, sets: Uint32Array): number;
   epollCtl(epollFd: number, operation: number, fd: number, event: Int32Array): number;
   epollWait(fd: number, events: bigint, count: number, timeout: number): number;
+  timerfdCreate(clock: number, flags: number): number;
+  timerfdSettime(fd: number, flags: number, value: Int32Array, old: bigint): number;
   interfaceIndex(name: string): number;
   errorCode(): string;
   addressOf(memory: ArrayBuffer): bigint;
@@ -97,6 +103,8 @@ export async function loadLibc(): Promise<Libc> {
     capset: libc.func('int capset(void *, void *)'),
     epollCtl: libc.func('int epoll_ctl(int, int, int, void *)'),
     epollWait: libc.func('int epoll_wait(int, void *, int, int)'),
+    timerfdCreate: libc.func('int timerfd_create(int, int)'),
+    timerfdSettime: libc.func('int timerfd_settime(int, int, void *, void *)'),
     interfaceIndex: libc.func('uint32_t if_nametoindex(const char *)'),
     errorCode: () => getSystemErrorName(-koffi.errno()),
     addressOf: (memory) => koffi.address(memory),

@@ -1,7 +1,7 @@
 import type { IoHost } from '../datagram.js';
 import { EventLoop } from './event-loop.js';
 import { Inbox } from './inbox.js';
-import type { Libc, Poll } from './libc.js';
+import type { Libc } from './libc.js';
 import { Outbox, type SendEvents } from './outbox.js';
 
 /** Bounds what can wait while the kernel's send buffers are full: 4,096 datagrams, or 4 MiB. */
@@ -19,6 +19,10 @@ export interface Participant {
   receive(inbox: Inbox, maxBatches: number): void;
   /** Returns false if some datagrams must wait. */
   flush(): boolean;
+}
+
+export interface Watch {
+  close(): void;
 }
 
 /** A list that is filled and emptied for each datagram. An array would give up its storage each time. */
@@ -52,7 +56,6 @@ export class Reactor {
   private loop: EventLoop | undefined = undefined;
   /** A turn is running, or about to. */
   private scheduled = false;
-  private wokeAt = 0;
   private retry: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -68,7 +71,7 @@ export class Reactor {
   }
 
   /** Has `socket` read whenever `fd` is ready. */
-  watch(fd: number, socket: Participant): Poll {
+  watch(fd: number, socket: Participant): Watch {
     const poll = this.libc.poll(fd, () => this.wantRead(socket));
     while (this.byFd.length < fd) this.byFd.push(undefined);
     this.byFd[fd] = socket;
@@ -78,11 +81,6 @@ export class Reactor {
         poll.close();
       },
     };
-  }
-
-  /** Call it before handling what was read. */
-  wake(): void {
-    this.wokeAt = this.host.onWake();
   }
 
   wantRead(socket: Participant): void {
@@ -134,13 +132,12 @@ export class Reactor {
   private run(): void {
     const { loop } = this;
     if (loop === undefined) return this.turn(MAX_BATCHES.afterNode);
-    this.wake();
-    loop.enter(this.wokeAt);
+    loop.enter();
     let maxBatches = MAX_BATCHES.afterNode;
     do {
       this.turn(maxBatches);
       maxBatches = MAX_BATCHES.inPlace;
-    } while (this.takeReady(loop, loop.wait(this.wokeAt)));
+    } while (this.takeReady(loop, loop.wait()));
   }
 
   /** Returns false if it is Node's turn. */

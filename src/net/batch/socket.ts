@@ -8,15 +8,15 @@ import {
 import type { Endpoint } from '../endpoint.js';
 import { BATCH_SIZE } from './batch.js';
 import type { Inbox } from './inbox.js';
-import { SK_MEMINFO_DROPS, SOL_SOCKET, SO_MEMINFO, type Poll } from './libc.js';
+import { SK_MEMINFO_DROPS, SOL_SOCKET, SO_MEMINFO } from './libc.js';
 import type { Outbox, SendEvents } from './outbox.js';
-import type { Participant, Reactor } from './reactor.js';
+import type { Participant, Reactor, Watch } from './reactor.js';
 
 /** Of the reactor's outboxes, so that one blocked socket leaves some for the others. */
 const MAX_BLOCKED_OUTBOXES = 8;
 
 abstract class BatchSocket implements Participant, SendEvents {
-  private poll: Poll | undefined;
+  private watch: Watch | undefined;
   /** Oldest first. There is more than one only while the kernel's send buffer is full. */
   private readonly outboxes: Outbox[] = [];
   private awaitsFlush = false;
@@ -26,7 +26,7 @@ abstract class BatchSocket implements Participant, SendEvents {
     protected readonly reactor: Reactor,
     protected readonly fd: number,
   ) {
-    this.poll = reactor.watch(fd, this);
+    this.watch = reactor.watch(fd, this);
   }
 
   abstract onSendFailed(code: string): void;
@@ -34,7 +34,7 @@ abstract class BatchSocket implements Participant, SendEvents {
   protected abstract deliver(inbox: Inbox, count: number): void;
 
   protected get receiving(): boolean {
-    return this.poll !== undefined;
+    return this.watch !== undefined;
   }
 
   receive(inbox: Inbox, maxBatches: number): void {
@@ -44,7 +44,7 @@ abstract class BatchSocket implements Participant, SendEvents {
         const code = this.reactor.libc.errorCode();
         if (code !== 'EAGAIN') this.onError(code);
       }
-      this.reactor.wake();
+      this.reactor.host.onWake();
       if (count > 0) this.deliver(inbox, count);
       if (count < BATCH_SIZE) return;
     }
@@ -56,8 +56,8 @@ abstract class BatchSocket implements Participant, SendEvents {
   }
 
   pause(): void {
-    this.poll?.close();
-    this.poll = undefined;
+    this.watch?.close();
+    this.watch = undefined;
   }
 
   /** The outbox to add a datagram of this length to, or undefined if it must be dropped. */
