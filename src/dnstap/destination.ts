@@ -1,6 +1,6 @@
 /** Opens the file or the collector's socket, up to the point at which the START frame may be written. */
 import { constants, createWriteStream, fstatSync, open, statSync, type Stats } from 'node:fs';
-import { lstat, rename, stat, truncate } from 'node:fs/promises';
+import { realpath, rename, stat, truncate } from 'node:fs/promises';
 import { Socket, connect } from 'node:net';
 import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
@@ -43,10 +43,12 @@ export function openDestination(
 
 /** Readers stop at the end of the first stream, so a file cannot take a second. The run before a crash is worth keeping. */
 async function setAside(path: string): Promise<void> {
-  const earlier = await lstat(path).catch(() => undefined);
+  const earlier = await stat(path).catch(() => undefined);
   if (!earlier?.isFile() || earlier.size === 0) return;
-  await rename(path, `${path}.1`).catch((error: unknown) => {
-    throw new Error(`cannot rename the earlier capture to ${path}.1 (${codeOf(error) ?? messageOf(error)})`);
+  // A symbolic link stays, and leads to the new file.
+  const file = await realpath(path);
+  await rename(file, `${file}.1`).catch((error: unknown) => {
+    throw new Error(`cannot rename the earlier capture to ${file}.1 (${codeOf(error) ?? messageOf(error)})`);
   });
 }
 

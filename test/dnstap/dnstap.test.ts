@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, symlinkSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { PbfReader } from 'pbf';
@@ -169,10 +169,20 @@ test.runIf(process.platform === 'linux')('after a write error the file goes on f
   expect(kindsInFile(output).join(' ')).toMatch(/^START( [CF][QR]){5,} STOP$/);
 });
 
+test('an earlier file behind a symbolic link is set aside too, and the link stays', async () => {
+  const directory = scratch({ 'disk/tap': 'of an earlier run' });
+  const [output, target] = [join(directory, 'tap'), join(directory, 'disk/tap')];
+  symlinkSync(target, output);
+  const proxy = await launch(await startUpstream(), { dnstap: { output } });
+  await proxy.ask(query(), 'tcp');
+  await expect.poll(() => kindsIn(readFileSync(target))).toEqual(['START', ...ONE_QUERY]);
+  expect(readFileSync(`${target}.1`, 'utf8')).toBe('of an earlier run');
+});
+
 test('an earlier file that cannot be set aside is told of, and not emptied', async () => {
   const output = join(scratch({ tap: 'of an earlier run', 'tap.1/in-the-way': '' }), 'tap');
   const proxy = await launch(await startUpstream(), { dnstap: { output } });
-  await logged(proxy, `cannot rename the earlier capture to ${output}.1`);
+  await logged(proxy, `cannot rename the earlier capture to ${realpathSync(output)}.1`);
   expect(readFileSync(output, 'utf8')).toBe('of an earlier run');
   renameSync(`${output}.1`, `${output}.2`);
   await logged(proxy, 'writing dnstap');
