@@ -62,8 +62,8 @@ export interface AnswerReceiver {
   onAnswer(answer: Answer): void;
 }
 
-export function failureAnswer(failure: Failure): Answer {
-  const { rcode, errors } = failure;
+/** An error without records. `failure` is given if it is our own. */
+export function errorAnswer(rcode: number, errors: Uint8Array, failure?: Failure): Answer {
   return {
     rcode,
     flags: RA,
@@ -81,6 +81,10 @@ export function failureAnswer(failure: Failure): Answer {
   };
 }
 
+export function failureAnswer(failure: Failure): Answer {
+  return errorAnswer(failure.rcode, failure.errors, failure);
+}
+
 /**
  * Stubs read no further than the answer section, so a fault behind it costs only the records from there on. A fault
  * within it makes the reply a truncated one, or undefined if nothing of use is left.
@@ -91,7 +95,7 @@ export function answerFrom(reply: Message, question: Question, scope: number, ag
   const errors = extendedErrorsOf(reply);
   let flags = reply.flags & (AA | TC | RA | AD);
   let outcome: Answer['outcome'] = truncated ? 'incomplete' : judgeReply(question, reply);
-  if (questionEnd === 0) return { ...failureAnswer({ rcode, errors }), flags, outcome, failure: undefined };
+  if (questionEnd === 0) return { ...errorAnswer(rcode, errors), flags, outcome };
 
   const answersSent = readU16(reply.bytes, ANCOUNT_AT);
   const body = readablePart(reply);

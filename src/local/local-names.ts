@@ -1,5 +1,5 @@
 /** Answers from `local.hosts` and `local.records`. */
-import { failureAnswer } from '../forwarder/answer.js';
+import { errorAnswer } from '../forwarder/answer.js';
 import type { Router } from '../gate/routes.js';
 import { isForwardable } from '../gate/verdict.js';
 import { OVERLOADED, type Request } from '../ingress/request.js';
@@ -73,10 +73,7 @@ export class LocalNames implements Answerer {
     const { writer, responder } = this.context;
     const { rcode } = reply;
     if (failure) return responder.fail(request, failure);
-    if (!isAnswer(rcode)) {
-      const error = { ...failureAnswer({ rcode, errors: extendedErrorsOf(reply) }), failure: undefined };
-      return responder.respond(request, error, 0);
-    }
+    if (!isAnswer(rcode)) return responder.respond(request, errorAnswer(rcode, extendedErrorsOf(reply)), 0);
     // The writer has served other queries in the meantime.
     this.write(request.query);
     if (writer.addReply(reply)) responder.respond(request, writer, 0);
