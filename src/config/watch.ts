@@ -17,7 +17,7 @@ function fingerprint(path: string): string {
 }
 
 /** Undefined where the system gives no events. Polling then finds the change. */
-function subscribe(path: string, onEvent: () => void): FSWatcher | undefined {
+function watchForEvents(path: string, onEvent: () => void): FSWatcher | undefined {
   try {
     // A device, such as /dev/null, would report the writes of every process.
     return statSync(path).isFile() ? watch(path, { persistent: false }, onEvent).on('error', onEvent) : undefined;
@@ -35,20 +35,17 @@ export class FileWatcher {
   private readonly subscriptions = new Map<string, FSWatcher | undefined>();
   private lastSeen = '';
   private forced = false;
-  /** Something has changed, or may have, and the next poll comes after STILL_MS. */
-  private settling = false;
   private closed = false;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly onChange: () => void) {
-    this.schedulePoll();
+    this.pollAfter(IDLE_MS);
   }
 
   /** Call it just before reading `path`, so that a write during the read counts as a change. */
   add(path: string): void {
     if (this.closed) return;
-    this.subscriptions.get(path)?.close();
-    this.subscriptions.set(path, subscribe(path, this.onEvent));
+    this.subscribe(path);
     this.lastRead.set(path, fingerprint(path));
   }
 
@@ -56,28 +53,36 @@ export class FileWatcher {
   force(): void {
     if (this.forced) return;
     this.forced = true;
-    this.settle();
+    this.awaitRest();
   }
 
   close(): void {
     this.closed = true;
     clearTimeout(this.timer);
-    this.forgetFiles();
+    this.unsubscribe();
   }
 
-  private readonly onEvent = (): void => {
-    if (!this.settling) this.settle();
-  };
+  private subscribe(path: string): void {
+    this.subscriptions.get(path)?.close();
+    const subscription = watchForEvents(path, () => this.awaitRest());
+    this.subscriptions.set(path, subscription);
+  }
 
-  private settle(): void {
-    this.settling = true;
+  private unsubscribe(): void {
+    for (const subscription of this.subscriptions.values()) subscription?.close();
+    this.subscriptions.clear();
+  }
+
+  /** Without events, or each further write would wake the process. */
+  private awaitRest(): void {
+    this.unsubscribe();
     this.lastSeen = this.look();
-    this.schedulePoll();
+    this.pollAfter(STILL_MS);
   }
 
-  private schedulePoll(): void {
+  private pollAfter(milliseconds: number): void {
     clearTimeout(this.timer);
-    if (!this.closed) this.timer = setTimeout(() => this.poll(), this.settling ? STILL_MS : IDLE_MS).unref();
+    if (!this.closed) this.timer = setTimeout(() => this.poll(), milliseconds).unref();
   }
 
   private look(): string {
@@ -87,18 +92,17 @@ export class FileWatcher {
   private poll(): void {
     const seen = this.look();
     const changed = this.forced || seen !== [...this.lastRead.values()].join(' ');
-    this.settling = changed && seen !== this.lastSeen;
+    if (changed && seen !== this.lastSeen) return this.awaitRest();
     this.lastSeen = seen;
-    this.schedulePoll();
-    if (!changed || this.settling) return;
-    this.forced = false;
-    this.forgetFiles();
-    this.onChange();
+    this.pollAfter(IDLE_MS);
+    if (changed) return this.report();
+    for (const path of this.lastRead.keys()) if (!this.subscriptions.has(path)) this.subscribe(path);
   }
 
-  private forgetFiles(): void {
-    for (const subscription of this.subscriptions.values()) subscription?.close();
-    this.subscriptions.clear();
+  private report(): void {
+    this.forced = false;
+    this.unsubscribe();
     this.lastRead.clear();
+    this.onChange();
   }
 }

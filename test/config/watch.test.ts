@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { appendFileSync, renameSync, rmSync, symlinkSync, watch as watchFile, writeFileSync } from 'node:fs';
+import { appendFileSync, renameSync, rmSync, statSync, symlinkSync, watch as watchFile, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { FileWatcher } from '../../src/config/watch.js';
@@ -7,7 +7,12 @@ import { scratch } from '../support/scratch.js';
 
 vi.mock('node:fs', async (importOriginal) => {
   const fs = await importOriginal<typeof import('node:fs')>();
-  return { ...fs, watch: vi.fn(fs.watch) };
+  const watch = (path, options, onEvent) => {
+    const subscription = fs.watch(path, options, onEvent);
+    vi.spyOn(subscription, 'close');
+    return subscription;
+  };
+  return { ...fs, statSync: vi.fn(fs.statSync), watch: vi.fn(watch) };
 });
 
 /** `after(ms)` lets that time pass, and tells how many changes were reported. No event arrives meanwhile. */
@@ -58,6 +63,13 @@ describe('by polling alone', () => {
     expect([after(200), after(5000)]).toEqual([1, 0]);
   });
 
+  test('an unchanged file is looked at once a second', () => {
+    const { after } = watch(newFile());
+    vi.mocked(statSync).mockClear();
+    after(10_000);
+    expect(statSync).toHaveBeenCalledTimes(10);
+  });
+
   test('a file that goes and comes back is reported both times', () => {
     const path = newFile();
     const { after } = watch(path);
@@ -88,6 +100,9 @@ describe('by polling alone', () => {
 describe.runIf(process.platform === 'linux')('with events', () => {
   const nextEvent = () => once(vi.mocked(watchFile).mock.results.at(-1).value, 'change');
 
+  const subscriptions = () =>
+    vi.mocked(watchFile).mock.results.filter(({ value }) => value.close.mock.calls.length === 0).length;
+
   const edits = {
     'a write in place': (path) => appendFileSync(path, 'more'),
     'a rename over the file'(path) {
@@ -113,6 +128,25 @@ describe.runIf(process.platform === 'linux')('with events', () => {
     removeOld();
     await nextEvent();
     expect(after(200)).toBe(1);
+  });
+
+  test('a file has one subscription, and none while it is being written or after the end', async () => {
+    const path = newFile();
+    const { watcher, after } = watch(path);
+    watcher.add(path);
+    expect(subscriptions()).toBe(1);
+    appendFileSync(path, 'more');
+    await nextEvent();
+    expect([subscriptions(), after(200), subscriptions()]).toEqual([0, 1, 1]);
+    watcher.close();
+    watcher.add(path);
+    expect(subscriptions()).toBe(0);
+  });
+
+  test('an event without a change reports nothing, and the next is heard again', () => {
+    const { after } = watch(newFile());
+    vi.mocked(watchFile).mock.results[0].value.emit('change');
+    expect([subscriptions(), after(200), subscriptions()]).toEqual([0, 0, 1]);
   });
 
   test('a device is not subscribed to', () => {
