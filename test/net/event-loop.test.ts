@@ -131,6 +131,20 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
     await expect.poll(() => client.received.length).toBe(1);
   });
 
+  test("sets its timer for libuv's timeout at the start of each stay, and when that changes", async () => {
+    const timeouts = [];
+    let timeout;
+    const libuv = { timeout: () => timeout, updateTime: () => undefined };
+    const libc = { ...(await loadLibc()), epollWait: () => 1 };
+    const loop = new EventLoop(libc, libuv, () => undefined);
+    spyOnTimer().mockImplementation((milliseconds) => void timeouts.push(milliseconds));
+    for (const stay of [[100, 100, 5], [5], [-1], [9000, 0]]) {
+      loop.enter();
+      for (timeout of stay) expect(loop.wait()).toBe(Math.sign(Math.abs(timeout)));
+    }
+    expect(timeouts).toEqual([100, 5, 5, 250, 250]);
+  });
+
   test('does not set its timer for each datagram', async () => {
     const expireWithin = spyOnTimer();
     await new Promise((done) => void bounce((count) => count === 1000 && done(count)));

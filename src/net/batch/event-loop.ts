@@ -35,8 +35,8 @@ export class EventLoop {
   private readonly interest = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS));
   /** It ends a stay. A timeout in each `epoll_wait` would have the kernel start and cancel a timer for each datagram. */
   private readonly timer: TimerFd;
-  /** What libuv last said it may sleep, or 0 at the start of a stay. */
-  private timeout = 0;
+  /** The timeout of libuv's that the timer was set for in this stay, or 0. */
+  private timerSetFor = 0;
 
   /** Undefined unless the loop was claimed, and this Node and this system have all that it takes. */
   static open(libc: Libc): EventLoop | undefined {
@@ -63,7 +63,7 @@ export class EventLoop {
   enter(): void {
     // Until the running immediates are over, Node keeps libuv from sleeping. This lifts that, unless another one is due.
     clearImmediate(setImmediate(() => undefined));
-    this.timeout = 0;
+    this.timerSetFor = 0;
   }
 
   /**
@@ -72,9 +72,9 @@ export class EventLoop {
    */
   wait(): number {
     this.runTicks();
-    // libuv counts from its last look at the clock. So while its answer stays the same, no deadline has come nearer.
+    // libuv counts from its last look at the clock. So while its answer stays the same, no earlier timer was added.
     const timeout = this.libuv.timeout(this.libuv.loop);
-    if (timeout === 0 || (timeout !== this.timeout && !this.setTimer())) return 0;
+    if (timeout === 0 || (timeout !== this.timerSetFor && !this.setTimer())) return 0;
     return this.libc.epollWait(this.libuv.epollFd, this.eventsAddress, MAX_EVENTS, FOR_EVER);
   }
 
@@ -97,7 +97,7 @@ export class EventLoop {
   /** Returns false if one of Node's timers is due already. */
   private setTimer(): boolean {
     this.libuv.updateTime(this.libuv.loop);
-    const timeout = (this.timeout = this.libuv.timeout(this.libuv.loop));
+    const timeout = (this.timerSetFor = this.libuv.timeout(this.libuv.loop));
     if (timeout === 0) return false;
     this.timer.expireWithin(timeout === FOR_EVER ? MAX_STAY_MS : Math.min(timeout, MAX_STAY_MS));
     return true;
