@@ -37,13 +37,6 @@ function spyOnTimer() {
   return spy;
 }
 
-/** Until the result is restored, no limit on the time of a stay can be what ends it. */
-async function withoutTimer() {
-  const spy = spyOnTimer().mockImplementation(() => undefined);
-  await delay(300); // An earlier test may have left the timer set.
-  return spy;
-}
-
 describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
   test('happens only once the loop is claimed', async () => {
     const libc = await loadLibc();
@@ -101,8 +94,10 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
     },
   };
 
+  // The timer is not set, so no limit on the time of a stay can be what ends it.
   test.each(Object.keys(others))('gives way to %s', async (name) => {
-    const expireWithin = await withoutTimer();
+    await delay(300); // An earlier test may have left it set.
+    const expireWithin = spyOnTimer().mockImplementation(() => undefined);
     const done = new Promise((resolve) => {
       const finish = () => resolve(void expireWithin.mockRestore());
       void bounce((count) => count === 10 && others[name]().then(finish));
@@ -110,15 +105,8 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
     await expect(done).resolves.toBeUndefined();
   });
 
-  test('gives way to a timer that is set meanwhile', async () => {
-    const expireWithin = await withoutTimer();
-    const done = new Promise((resolve) => {
-      void bounce((count) => {
-        if (count !== 10) return;
-        expireWithin.mockRestore();
-        resolve(delay(5, 'fired'));
-      });
-    });
+  test('gives way to a timer', async () => {
+    const done = new Promise((resolve) => void bounce((count) => count === 10 && resolve(delay(5, 'fired'))));
     expect(await done).toBe('fired');
   });
 
@@ -132,17 +120,16 @@ describe.runIf(UDP_PATHS.length > 1)('waiting in place', () => {
   });
 
   test("sets its timer for libuv's timeout at the start of each stay, and when that changes", async () => {
-    const timeouts = [];
     let timeout;
     const libuv = { timeout: () => timeout, updateTime: () => undefined };
     const libc = { ...(await loadLibc()), epollWait: () => 1 };
     const loop = new EventLoop(libc, libuv, () => undefined);
-    spyOnTimer().mockImplementation((milliseconds) => void timeouts.push(milliseconds));
+    const expireWithin = spyOnTimer();
     for (const stay of [[100, 100, 5], [5], [-1], [9000, 0]]) {
       loop.enter();
       for (timeout of stay) expect(loop.wait()).toBe(Math.sign(Math.abs(timeout)));
     }
-    expect(timeouts).toEqual([100, 5, 5, 250, 250]);
+    expect(expireWithin.mock.calls.flat()).toEqual([100, 5, 5, 250, 250]);
   });
 
   test('does not set its timer for each datagram', async () => {

@@ -35,7 +35,7 @@ export class EventLoop {
   private readonly interest = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS));
   /** It ends a stay. A timeout in each `epoll_wait` would have the kernel start and cancel a timer for each datagram. */
   private readonly timer: TimerFd;
-  /** The timeout of libuv's that the timer was set for in this stay, or 0. */
+  /** libuv's timeout when the timer was last set in this stay, or 0. */
   private timerSetFor = 0;
 
   /** Undefined unless the loop was claimed, and this Node and this system have all that it takes. */
