@@ -78,7 +78,8 @@ function isRationed<P extends Plan>(
   isUntried: boolean,
 ): boolean {
   if (step.exemptFromBudget || trigger === 'error') return false;
-  if (trigger === 'reply') return upstream !== cause.upstream && !upstream.state.healthy;
+  // After an error in reply, a stub too would ask each of its servers once.
+  if (trigger === 'reply') return upstream !== cause.upstream && !isUntried && !upstream.state.healthy;
   const isFailover = isUntried && upstream.state.healthy && !cause.upstream.state.healthy;
   return !isFailover;
 }

@@ -216,3 +216,13 @@ test('each query of a burst beyond the budget for resends is asked in the plaine
   net.pass(500);
   expect([failuresIn(lookups), Math.max(...lookups.map(({ asked }) => asked.length))]).toEqual([0, 2]);
 });
+
+test.each(MODES)('%s: with every upstream failing, each query of a burst still reaches them all', async (mode) => {
+  const servers = [failing(REFUSED), failing(SERVFAIL)];
+  const net = await simulate(servers, { mode, selection: 'ordered' });
+  net.traffic(20, 50);
+  servers[1] = healthy(100);
+  const lookups = net.traffic(1000, 0);
+  net.pass(2000);
+  expect(failuresIn(lookups)).toBe(0);
+});
