@@ -73,7 +73,7 @@ export class FileWatcher {
     this.subscriptions.clear();
   }
 
-  /** Without events, or each further write would wake the process. */
+  /** Stops listening for events meanwhile, since each further write would wake the process. */
   private awaitRest(): void {
     this.unsubscribe();
     this.lastSeen = this.look();

@@ -78,7 +78,7 @@ function isRationed<P extends Plan>(
   isUntried: boolean,
 ): boolean {
   if (step.exemptFromBudget || trigger === 'error') return false;
-  // After an error in reply, a stub too would ask each of its servers once.
+  // A stub that gets an error asks each of its other servers, so a first attempt at one is free.
   if (trigger === 'reply') return upstream !== cause.upstream && !isUntried && !upstream.state.healthy;
   const isFailover = isUntried && upstream.state.healthy && !cause.upstream.state.healthy;
   return !isFailover;

@@ -33,7 +33,7 @@ export class EventLoop {
   private readonly events = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS * MAX_EVENTS));
   private readonly eventsAddress: bigint;
   private readonly interest = new Int32Array(new ArrayBuffer(4 * EVENT_WORDS));
-  /** It ends a stay. A timeout in each `epoll_wait` would have the kernel start and cancel a timer for each datagram. */
+  /** Ends the waiting. With a timeout in `epoll_wait`, the kernel would start and cancel a timer for each datagram. */
   private readonly timer: TimerFd;
   /** libuv's timeout when the timer was last set in this stay, or 0. */
   private timerSetFor = 0;
